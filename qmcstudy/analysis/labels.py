@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from qmcstudy.analysis.cells import METHOD_AXES, Cells, Rows
-from qmcstudy.inputs.labels import Label as Label
+from qmcstudy.inputs.axis_label import Label as Label
 from qmcstudy.inputs.names import printable
 
 Labels = Mapping[str, Label]

@@ -43,7 +43,7 @@ def plot(
     from qmcstudy.analysis.options import check_level
     from qmcstudy.analysis.ranking import rank
     from qmcstudy.analysis.standings import Standings
-    from qmcstudy.inputs.labels import read_label
+    from qmcstudy.inputs.axis_label import read_label
     from qmcstudy.inputs.names import choose
     from qmcstudy.presentation import diagnostics, levels, paper, plots, suite
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import xarray as xr
 
-from qmcstudy.inputs.code.identity import SILENT_CHANGE
+from qmcstudy.inputs.code.changes import SILENT_CHANGE
 from qmcstudy.inputs.names import quote
 from qmcstudy.methods.integrand import evaluations_per_point
 from qmcstudy.problems.problem import Fitted

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.code.own import OwnFunction
+from qmcstudy.inputs.code.labelled_function import OwnFunction
 from qmcstudy.kernels.stages import Stage, evaluate, linear_combination, meter, source
 from qmcstudy.methods import importance
 from qmcstudy.methods import own as own_construction

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.code.own import OwnFunction
+from qmcstudy.inputs.code.labelled_function import OwnFunction
 from qmcstudy.inputs.names import quote
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.code.own import OwnFunction, names_function
+from qmcstudy.inputs.code.labelled_function import OwnFunction, names_function
 from qmcstudy.inputs.names import choose
 from qmcstudy.inputs.numbers import whole_between
 from qmcstudy.inputs.parameters import match_keys, where

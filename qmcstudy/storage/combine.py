@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import xarray as xr
 
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.code.identity import same_values
-from qmcstudy.inputs.labels import read_label
+from qmcstudy.inputs.axis_label import read_label
+from qmcstudy.inputs.code.changes import same_values
 from qmcstudy.inputs.names import choose
 from qmcstudy.storage.dataset import build_dataset, union_axes
 from qmcstudy.storage.identity import differences, in_brief, redefined

@@ -2,7 +2,7 @@
 
 An identity has the `seed`, the names of the `swept` parameters, the `problems` by label ("" if
 there is only one) with each one's `kind`, `fixed` parameters and `roles`, and the user's own
-`methods`. A user's code is described as in `inputs.code.identity`.
+`methods`. A user's code is described as in `inputs.code.changes`.
 """
 
 import json
@@ -10,7 +10,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from qmcstudy.inputs.code.identity import changes
+from qmcstudy.inputs.code.changes import changes
 from qmcstudy.inputs.names import printable, quote
 from qmcstudy.storage.layout import Layout
 

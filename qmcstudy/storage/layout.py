@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from qmcstudy.inputs.labels import Label as Label
+from qmcstudy.inputs.axis_label import Label as Label
 from qmcstudy.inputs.names import printable
 
 #: A cell in the ledger: the definition of its sequence, then its label on each of `Layout.order`.

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.code.own import OwnFunction, names_function
-from qmcstudy.inputs.labels import Label as Label
+from qmcstudy.inputs.axis_label import Label as Label
+from qmcstudy.inputs.code.labelled_function import OwnFunction, names_function
 from qmcstudy.inputs.names import choose, find, quote
 from qmcstudy.inputs.numbers import power, whole_between
 from qmcstudy.inputs.parameters import is_list, listed, match_keys

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from qmcstudy.inputs.code.own import OwnFunction
+from qmcstudy.inputs.code.labelled_function import OwnFunction
 from qmcstudy.inputs.names import printable
 from qmcstudy.methods.integrand import Integrand
 from qmcstudy.problems.problem import Problem

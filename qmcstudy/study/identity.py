@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qmcstudy.inputs.code.own import OwnFunction
+from qmcstudy.inputs.code.labelled_function import OwnFunction
 from qmcstudy.inputs.code.shipping import dumps
 from qmcstudy.problems.user.distributions import scipy_table
 from qmcstudy.sequences.families.own import OwnSequence

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import InstanceOf
 
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.code.identity import (
+from qmcstudy.inputs.code.changes import (
     TOLERANCE,
     identify,
     same_values,

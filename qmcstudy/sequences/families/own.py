@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, InstanceOf
 
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.code.own import OwnFunction
+from qmcstudy.inputs.code.labelled_function import OwnFunction
 from qmcstudy.inputs.names import quote
 from qmcstudy.inputs.numbers import size
 from qmcstudy.kernels.jit import Floats, Words

@@ -9,7 +9,7 @@ import pytest
 from scipy import integrate, interpolate, optimize, stats
 
 import qmcstudy as qs
-from qmcstudy.inputs.code.identity import changes, identify
+from qmcstudy.inputs.code.changes import changes, identify
 from tests.support import asian, assert_near, assert_unbiased, of_function, price
 
 

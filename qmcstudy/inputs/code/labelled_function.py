@@ -10,7 +10,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.code.identity import identify, user_modules
+from qmcstudy.inputs.code.changes import identify, user_modules
 from qmcstudy.inputs.code.loading import Loader, describe
 from qmcstudy.inputs.names import quote
 from qmcstudy.inputs.parameters import match_keys, where
@@ -70,7 +70,7 @@ class OwnFunction:
             return False
 
     def identity(self, samples: Mapping[str, ArrayLike] | None = None) -> dict[str, Any]:
-        """JSON, to be compared by `identity.changes`. `samples` are its outputs on fixed inputs."""
+        """JSON, to be compared by `changes.changes`. `samples` are its outputs on fixed inputs."""
         return identify({"function": self.function}, samples)
 
     def modules(self) -> set[ModuleType]:
