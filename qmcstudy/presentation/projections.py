@@ -15,7 +15,7 @@ from qmcstudy.inputs.parameters import where
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.presentation.paper import PaperFigure, find_fonts, read_width
 from qmcstudy.quality.nets import cell_numbers, read_base
-from qmcstudy.quality.samples import read_points
+from qmcstudy.quality.point_arrays import read_points
 from qmcstudy.sequences.primes import digit_count
 
 MAX_PLOTTED = 2**16

@@ -9,12 +9,12 @@ from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import choose
 from qmcstudy.inputs.numbers import whole_between
 from qmcstudy.inputs.parameters import where
+from qmcstudy.quality.point_arrays import read_points
 from qmcstudy.quality.quadratic import (
     QUADRATICS,
     quadratic_discrepancy,
     random_quadratic_discrepancy,
 )
-from qmcstudy.quality.samples import read_points
 from qmcstudy.quality.supremum import (
     MAX_STEPS,
     exact_steps,

@@ -14,7 +14,7 @@ from qmcstudy.inputs.numbers import real, whole_between
 from qmcstudy.inputs.parameters import where
 from qmcstudy.kernels.jit import Floats, kernel
 from qmcstudy.quality.discrepancy import discrepancy_bounds
-from qmcstudy.quality.samples import read_points
+from qmcstudy.quality.point_arrays import read_points
 from qmcstudy.sequences.catalogue import MAX_SEED, points
 
 _MAX_COMPARISONS = 2**37

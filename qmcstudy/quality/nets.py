@@ -11,13 +11,13 @@ from qmcstudy.inputs.numbers import whole_between
 from qmcstudy.inputs.parameters import where
 from qmcstudy.kernels.intrinsics import leading_zeros
 from qmcstudy.kernels.jit import Floats, Integers, Words, kernel
-from qmcstudy.quality.samples import read_points
-from qmcstudy.sequences.cells import quotient
+from qmcstudy.quality.point_arrays import read_points
 from qmcstudy.sequences.families.sobol import Sobol
 from qmcstudy.sequences.primes import digit_count
 from qmcstudy.sequences.radix_net import MAX_BASE
 from qmcstudy.sequences.sequence import MAX_DIMENSION, require_size
-from qmcstudy.sequences.tables.directions import Directions
+from qmcstudy.sequences.tables.direction_numbers import Directions
+from qmcstudy.sequences.unit_cells import quotient
 
 #: The most points times shapes of box that one order of a t-value may count: some seconds.
 MAX_COUNTED = 2**33

@@ -53,7 +53,7 @@ class Subject:
 
 
 @dataclass(frozen=True)
-class Finding:
+class Measurement:
     """A value, or bounds on it, or only a note that says why there is neither."""
 
     measure: str
@@ -88,26 +88,28 @@ def read_subject(
     return Subject(family, randomisation, dimension, chosen, x[:, [j - 1 for j in chosen]])
 
 
-def _quadratic(kind: str, subject: Subject) -> Iterator[Finding]:
+def _quadratic(kind: str, subject: Subject) -> Iterator[Measurement]:
     n, dimension = subject.x.shape
-    yield Finding(
+    yield Measurement(
         kind, discrepancy(subject.x, kind), random=expected_discrepancy(dimension, n, kind)
     )
 
 
-def _supremum(kind: str, subject: Subject) -> Iterator[Finding]:
+def _supremum(kind: str, subject: Subject) -> Iterator[Measurement]:
     n, dimension = subject.x.shape
     lower, upper = discrepancy_bounds(subject.x, kind)
     random = None
     with suppress(InputError):
         random = expected_discrepancy(dimension, n, kind)
     if lower == upper:
-        yield Finding(kind, lower, random=random)
+        yield Measurement(kind, lower, random=random)
     else:
-        yield Finding(kind, None, lower, upper, random, "bounds: the exact value costs too much")
+        yield Measurement(
+            kind, None, lower, upper, random, "bounds: the exact value costs too much"
+        )
 
 
-def _t_values(subject: Subject) -> Iterator[Finding]:
+def _t_values(subject: Subject) -> Iterator[Measurement]:
     x, base = subject.x, subject.base or 2
     pairs = math.comb(x.shape[1], 2)
     if 1 < pairs <= min(_MOST_PAIRS, _MOST_PAIR_POINTS // len(x)):
@@ -119,31 +121,31 @@ def _t_values(subject: Subject) -> Iterator[Finding]:
         note = (
             f"coordinates {worst[0]} and {worst[1]}; the mean is {sum(values.values()) / pairs:.3g}"
         )
-        yield Finding("t-value, worst pair", values[worst], note=note)
-    yield Finding("t-value", t_value(x, base), note=f"in base {base}")
+        yield Measurement("t-value, worst pair", values[worst], note=note)
+    yield Measurement("t-value", t_value(x, base), note=f"in base {base}")
 
 
-def _merits(subject: Subject) -> Iterator[Finding]:
+def _merits(subject: Subject) -> Iterator[Measurement]:
     if not subject.is_whole:
         raise InputError("P_alpha is of all the coordinates. Leave --coordinates out.")
     merit = partial(p_alpha, subject.family, subject.dimension, len(subject.x))
     weights = default_weights(subject.dimension)
-    yield Finding("P_2, weighted", merit(weights=weights), note="weights 0.1 / j")
-    yield Finding("P_2", merit())
+    yield Measurement("P_2, weighted", merit(weights=weights), note="weights 0.1 / j")
+    yield Measurement("P_2", merit())
 
 
-def _properties(subject: Subject) -> Iterator[Finding]:
+def _properties(subject: Subject) -> Iterator[Measurement]:
     family = subject.family
     if not isinstance(family, Sobol) or family.order > 1 or not subject.is_whole:
         raise InputError("A and A' are of all the coordinates of sobol, without interlacing.")
     with where("dimension"):
         whole_between(subject.dimension, 1, MAX_PROPERTY_DIMENSION)
     found = direction_properties(family.numbers(d := subject.dimension), d, d)
-    yield Finding("property A", found.a)
-    yield Finding("property A'", found.a_prime)
+    yield Measurement("property A", found.a)
+    yield Measurement("property A'", found.a_prime)
     if d > 5:
         found = direction_properties(family.numbers(d), d, 5)
-        yield Finding("property A', every 5 adjacent", found.a_prime)
+        yield Measurement("property A', every 5 adjacent", found.a_prime)
 
 
 def _has_few_pairs(subject: Subject) -> bool:
@@ -151,7 +153,9 @@ def _has_few_pairs(subject: Subject) -> bool:
 
 
 #: How to take each measure, and whether to take it unasked.
-_MEASURES: dict[str, tuple[Callable[[Subject], Iterator[Finding]], Callable[[Subject], bool]]] = {
+_MEASURES: dict[
+    str, tuple[Callable[[Subject], Iterator[Measurement]], Callable[[Subject], bool]]
+] = {
     **{kind: (partial(_quadratic, kind), _has_few_pairs) for kind in QUADRATICS},
     **{kind: (partial(_supremum, kind), lambda _: True) for kind in SUPREMA},
     "t-value": (_t_values, lambda subject: subject.base is not None),
@@ -165,44 +169,44 @@ _MEASURES: dict[str, tuple[Callable[[Subject], Iterator[Finding]], Callable[[Sub
 }
 
 
-def survey(subject: Subject, names: Iterable[str]) -> Iterator[Finding]:
+def survey(subject: Subject, names: Iterable[str]) -> Iterator[Measurement]:
     """The named measures, taken lazily; without names, all that apply, with notes for failures."""
     chosen = list(dict.fromkeys(choose(name, _MEASURES, "measure") for name in names))
     if chosen:
-        return (finding for name in chosen for finding in _MEASURES[name][0](subject))
+        return (measurement for name in chosen for measurement in _MEASURES[name][0](subject))
     return _unasked(subject)
 
 
-def _unasked(subject: Subject) -> Iterator[Finding]:
+def _unasked(subject: Subject) -> Iterator[Measurement]:
     for name, (measure, is_wanted) in _MEASURES.items():
         if is_wanted(subject):
             try:
                 yield from measure(subject)
             except InputError as error:
-                yield Finding(name, note=str(error))
+                yield Measurement(name, note=str(error))
         elif name in QUADRATICS:
-            yield Finding(name, note=f"slow at this n: ask with --measure {name}")
+            yield Measurement(name, note=f"slow at this n: ask with --measure {name}")
 
 
-def table_lines(subject: Subject, findings: list[Finding]) -> Iterator[str]:
+def table_lines(subject: Subject, measurements: list[Measurement]) -> Iterator[str]:
     shown = "" if subject.is_whole else f", coordinates {', '.join(map(str, subject.coordinates))}"
     yield (
         f"{subject.family.kind}, randomisation {subject.randomisation}, "
         f"n = {len(subject.x):,}, dimension {subject.dimension:,}{shown}\n"
     )
     rows = [("measure", "value", "random points", "")]
-    rows += [(f.measure, _value(f), _number(f.random), f.note) for f in findings]
+    rows += [(f.measure, _value(f), _number(f.random), f.note) for f in measurements]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         yield "  ".join(cell.ljust(w) for cell, w in zip(row, widths, strict=True)).rstrip()
 
 
-def _value(finding: Finding) -> str:
-    if finding.lower is None or finding.upper is None:
-        return _number(finding.value)
+def _value(measurement: Measurement) -> str:
+    if measurement.lower is None or measurement.upper is None:
+        return _number(measurement.value)
     # Rounded outwards, so that the printed bounds hold too.
-    lower = Context(3, ROUND_FLOOR).create_decimal_from_float(finding.lower)
-    upper = Context(3, ROUND_CEILING).create_decimal_from_float(finding.upper)
+    lower = Context(3, ROUND_FLOOR).create_decimal_from_float(measurement.lower)
+    upper = Context(3, ROUND_CEILING).create_decimal_from_float(measurement.upper)
     return f"{float(lower):.2e} to {float(upper):.2e}"
 
 

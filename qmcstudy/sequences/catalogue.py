@@ -17,10 +17,10 @@ from qmcstudy.sequences.families.halton import Halton, Hammersley
 from qmcstudy.sequences.families.korobov import Fibonacci, Korobov
 from qmcstudy.sequences.families.kronecker import Kronecker
 from qmcstudy.sequences.families.latin_hypercube import LatinHypercube
-from qmcstudy.sequences.families.lattice import Lattice
 from qmcstudy.sequences.families.net import Net
 from qmcstudy.sequences.families.niederreiter import Niederreiter
-from qmcstudy.sequences.families.own import own_sequence, rerandomised
+from qmcstudy.sequences.families.ordinary_lattice import Lattice
+from qmcstudy.sequences.families.own_sequence import own_sequence, rerandomised
 from qmcstudy.sequences.families.points import Points
 from qmcstudy.sequences.families.polynomial_lattice import PolynomialLattice
 from qmcstudy.sequences.families.random import Random

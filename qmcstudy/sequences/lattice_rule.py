@@ -8,10 +8,10 @@ import numpy as np
 from qmcstudy.kernels.jit import Floats, Integers, Words, inline, kernel
 from qmcstudy.kernels.lanes import reverse
 from qmcstudy.sequences.binary_net import finish
-from qmcstudy.sequences.cells import CHUNK, quotient
 from qmcstudy.sequences.keys import draw
 from qmcstudy.sequences.sequence import Fill
 from qmcstudy.sequences.shifts import shift_mode, shift_row
+from qmcstudy.sequences.unit_cells import CHUNK, quotient
 
 _U = np.uint64
 

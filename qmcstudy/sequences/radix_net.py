@@ -15,12 +15,12 @@ from numpy.typing import NDArray
 
 from qmcstudy.kernels.jit import Floats, Integers, Words, inline, kernel
 from qmcstudy.sequences.binary_net import DIGITAL_SHIFT, LINEAR, OWEN, net_generator
-from qmcstudy.sequences.cells import CHUNK, quotient
 from qmcstudy.sequences.keys import draw
 from qmcstudy.sequences.permutation import permute, scaled
 from qmcstudy.sequences.primes import digit_count
 from qmcstudy.sequences.sequence import Fill
 from qmcstudy.sequences.shifts import shift_mode, shift_row
+from qmcstudy.sequences.unit_cells import CHUNK, quotient
 from qmcstudy.sequences.words import truncated
 
 #: Products of two digits, and their sums, must be exact in floating point.

@@ -99,7 +99,7 @@ class Sequence(Parameters):
         """The size nearest to n at which the points are evenly spread; n itself if it is one."""
         return n
 
-    def doubts(self, dimension: int, n: int, randomisation: str) -> list[str]:
+    def warnings(self, dimension: int, n: int, randomisation: str) -> list[str]:
         """Why these points may be poorer than they seem."""
         return []
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from qmcstudy.kernels.jit import Floats, inline
 from qmcstudy.sequences.binary_net import BAKER, NET_RANDOMISATIONS, NONE, SHIFT
-from qmcstudy.sequences.cells import word_of
 from qmcstudy.sequences.keys import draw
+from qmcstudy.sequences.unit_cells import word_of
 from qmcstudy.sequences.words import centred, tent
 
 SHIFTS = ("shift", "baker", "none")

@@ -13,7 +13,7 @@ import numpy as np
 from qmcstudy.kernels.jit import Integers, inline, kernel
 from qmcstudy.sequences.keys import draw
 from qmcstudy.sequences.polynomials import primitive_polynomials
-from qmcstudy.sequences.tables.directions import Directions, joe_kuo
+from qmcstudy.sequences.tables.direction_numbers import Directions, joe_kuo
 
 JOE_KUO_DIMENSIONS = 21_201
 MAX_DEGREE = 21

@@ -12,7 +12,7 @@ from qmcstudy.inputs.names import choose, find, quote
 from qmcstudy.inputs.numbers import power, whole_between
 from qmcstudy.inputs.parameters import is_list, listed, match_keys
 from qmcstudy.sequences.catalogue import SEQUENCES, read_sequence
-from qmcstudy.sequences.families.own import OwnSequence
+from qmcstudy.sequences.families.own_sequence import OwnSequence
 from qmcstudy.sequences.sequence import Sequence
 from qmcstudy.study.limits import MAX_CELLS, MAX_LABEL_LENGTH, MAX_SIZES
 

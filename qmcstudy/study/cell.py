@@ -7,7 +7,7 @@ from qmcstudy.inputs.code.labelled_function import OwnFunction
 from qmcstudy.inputs.names import printable
 from qmcstudy.methods.integrand import Integrand
 from qmcstudy.problems.problem import Problem
-from qmcstudy.sequences.families.own import rerandomised
+from qmcstudy.sequences.families.own_sequence import rerandomised
 from qmcstudy.sequences.sequence import Sequence
 from qmcstudy.study.axes import Label
 

@@ -18,7 +18,7 @@ def doubts(definitions: Definitions, cells: Iterable[Cell], sizes: tuple[int, ..
     poor = dict.fromkeys(
         f"the sequence {quote(label)} {doubt}"
         for (label, randomisation, dimension), n in itertools.product(points, sizes)
-        for doubt in definitions.sequences[label].doubts(dimension, n, randomisation)
+        for doubt in definitions.sequences[label].warnings(dimension, n, randomisation)
     )
     found = [*_imbalance(definitions, {(label, d): None for label, _, d in points}, sizes)]
     found += [*list(slips)[:_MOST_OF_A_KIND], *list(poor)[:_MOST_OF_A_KIND]]

@@ -10,7 +10,7 @@ import numpy as np
 from qmcstudy.inputs.code.labelled_function import OwnFunction
 from qmcstudy.inputs.code.shipping import dumps
 from qmcstudy.problems.user.distributions import scipy_table
-from qmcstudy.sequences.families.own import OwnSequence
+from qmcstudy.sequences.families.own_sequence import OwnSequence
 from qmcstudy.sequences.sequence import Sequence
 from qmcstudy.study.cell import Definitions
 from qmcstudy.study.study import Study

@@ -6,7 +6,7 @@ from qmcstudy.inputs.names import quote
 from qmcstudy.inputs.parameters import where
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.methods import own as own_construction
-from qmcstudy.sequences.families.own import OwnSequence, rerandomised
+from qmcstudy.sequences.families.own_sequence import OwnSequence, rerandomised
 from qmcstudy.study.cell import Cell, Definitions
 
 #: What each method gave, by axis and label, and then by what it was asked for.

@@ -15,7 +15,7 @@ from qmcstudy.sequences.families.polynomial_lattice import (
 )
 from qmcstudy.sequences.families.sobol import Sobol
 from qmcstudy.sequences.polynomials import primitive_polynomials
-from qmcstudy.sequences.tables.directions import joe_kuo
+from qmcstudy.sequences.tables.direction_numbers import joe_kuo
 
 
 def plain(sequence, dimension, n):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.text import TableFile
 from qmcstudy.sequences.catalogue import points, read_sequence
-from qmcstudy.sequences.tables.directions import joe_kuo
+from qmcstudy.sequences.tables.direction_numbers import joe_kuo
 from tests.sequences.oracles import as_set
 
 ROWS = "2 1 0 1\n3 2 1 1 3\n4\t3\t1\t1 3 1 \n"

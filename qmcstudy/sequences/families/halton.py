@@ -55,7 +55,7 @@ class Halton(Sequence):
     def max_dimension(self) -> int:
         return len(self.bases) or super().max_dimension
 
-    def doubts(self, dimension: int, n: int, randomisation: str) -> list[str]:
+    def warnings(self, dimension: int, n: int, randomisation: str) -> list[str]:
         poor = randomisation == "linear" and not all(map(is_prime, self.bases))
         return ["has a base that is no prime, where linear repeats digits. Use owen."] * poor
 

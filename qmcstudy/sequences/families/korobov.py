@@ -12,13 +12,13 @@ from qmcstudy.errors import InputError
 from qmcstudy.inputs.numbers import size
 from qmcstudy.inputs.parameters import Whole
 from qmcstudy.kernels.jit import Floats, Integers, kernel
-from qmcstudy.sequences.cells import CHUNK, quotient
 from qmcstudy.sequences.keys import replicate_keys
 from qmcstudy.sequences.lattice_rule import LatticeRule
 from qmcstudy.sequences.lattice_search import default_weights
 from qmcstudy.sequences.primes import powers_modulo
 from qmcstudy.sequences.sequence import MAX_FIXED_SIZE, Fill, FixedSize, Request, require_size
 from qmcstudy.sequences.shifts import SHIFTS
+from qmcstudy.sequences.unit_cells import CHUNK, quotient
 
 MAX_SEARCHED_SIZE = 2**24
 MAX_SEARCH_WORK = 2**28

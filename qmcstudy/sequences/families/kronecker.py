@@ -16,11 +16,11 @@ from qmcstudy.inputs.numbers import real
 from qmcstudy.inputs.parameters import listed
 from qmcstudy.kernels.jit import Floats, Words, kernel
 from qmcstudy.sequences.binary_net import finish
-from qmcstudy.sequences.cells import CHUNK
 from qmcstudy.sequences.keys import draw
 from qmcstudy.sequences.primes import first_primes, least_prime
 from qmcstudy.sequences.sequence import Fill, Request, Sequence
 from qmcstudy.sequences.shifts import SHIFTS, shift_mode
+from qmcstudy.sequences.unit_cells import CHUNK
 
 _PI = Decimal("3.14159265358979323846264338327950288419716939937510582097494459")
 _U = np.uint64

@@ -3,10 +3,10 @@
 import numpy as np
 
 from qmcstudy.kernels.jit import Floats, Words, kernel
-from qmcstudy.sequences.cells import CHUNK, jittered
 from qmcstudy.sequences.keys import draw
 from qmcstudy.sequences.permutation import permute, rotation
 from qmcstudy.sequences.sequence import Fill, FixedSize, Request
+from qmcstudy.sequences.unit_cells import CHUNK, jittered
 
 
 @kernel

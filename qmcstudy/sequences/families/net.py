@@ -73,7 +73,7 @@ class Net(BinaryFamily):
     def balanced_size(self, dimension: int, n: int) -> int:
         return min(nearest_net_size(self.base, n), self.capacity)
 
-    def doubts(self, dimension: int, n: int, randomisation: str) -> list[str]:
+    def warnings(self, dimension: int, n: int, randomisation: str) -> list[str]:
         found, table = [], read_matrices(self.table)
         if self.order == 1 and randomisation in ("owen", "linear") and _is_interlaced(self.table):
             found.append(

@@ -16,7 +16,7 @@ from qmcstudy.inputs.numbers import size
 from qmcstudy.inputs.parameters import locate
 from qmcstudy.inputs.text import read_text
 from qmcstudy.kernels.jit import Floats
-from qmcstudy.sequences.given import GIVEN_RANDOMISATIONS, checked_points, randomised
+from qmcstudy.sequences.given_points import GIVEN_RANDOMISATIONS, checked_points, randomised
 from qmcstudy.sequences.sequence import Fill, Request, Sequence
 
 #: They travel to every worker.

@@ -11,7 +11,7 @@ from qmcstudy.kernels.jit import Integers, Words
 from qmcstudy.sequences.binary_family import BinaryFamily
 from qmcstudy.sequences.sequence import MAX_DIMENSION
 from qmcstudy.sequences.sobol_tables import shipped
-from qmcstudy.sequences.tables.directions import Directions, read_directions
+from qmcstudy.sequences.tables.direction_numbers import Directions, read_directions
 
 COLUMNS = 52
 

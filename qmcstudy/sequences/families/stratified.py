@@ -8,10 +8,10 @@ from pydantic import Field
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.parameters import Whole
 from qmcstudy.kernels.jit import Floats, Integers, Words, inline, kernel
-from qmcstudy.sequences.cells import jittered, quotient
 from qmcstudy.sequences.keys import draw
 from qmcstudy.sequences.sequence import MAX_FIXED_SIZE, Fill, FixedSize, Request, require_size
 from qmcstudy.sequences.shifts import SHIFTS, shift_mode, shift_row
+from qmcstudy.sequences.unit_cells import jittered, quotient
 
 
 @inline

@@ -14,7 +14,7 @@ from qmcstudy.inputs.code.labelled_function import OwnFunction
 from qmcstudy.inputs.names import quote
 from qmcstudy.inputs.numbers import size
 from qmcstudy.kernels.jit import Floats, Words
-from qmcstudy.sequences.given import GIVEN_RANDOMISATIONS, checked_points, randomised
+from qmcstudy.sequences.given_points import GIVEN_RANDOMISATIONS, checked_points, randomised
 from qmcstudy.sequences.sequence import Fill, FixedSize, Request, Sequence, generator
 
 #: A replicate's points are held whole: 512 MiB of them at most, on each thread.

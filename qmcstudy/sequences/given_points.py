@@ -16,9 +16,9 @@ from qmcstudy.sequences.binary_net import (
     new_scratch,
     scramble,
 )
-from qmcstudy.sequences.cells import word_of
 from qmcstudy.sequences.keys import draw
 from qmcstudy.sequences.sequence import Fill, Request
+from qmcstudy.sequences.unit_cells import word_of
 
 GIVEN_RANDOMISATIONS: tuple[str, ...] = ("shift", "baker", "digital-shift", "owen", "none")
 
