@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qmcstudy.analysis.accuracy import ROUNDING
-from qmcstudy.analysis.cells import Floats, Mask
+from qmcstudy.analysis.arrays.cell_arrays import Floats, Mask
+from qmcstudy.analysis.uncertainty.accuracy import ROUNDING
 
 # An eigenvalue of the controls' correlation matrix below this is taken for zero.
 _COLLINEAR = 1e-12

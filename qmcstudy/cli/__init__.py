@@ -11,18 +11,18 @@ from typing import Any
 
 import click
 
-from qmcstudy.cli.effective_dimension import effective_dimension
+from qmcstudy.cli.effective_dimension_command import effective_dimension
 from qmcstudy.cli.integrate import integrate
-from qmcstudy.cli.lattice import lattice
-from qmcstudy.cli.listing import list_names
-from qmcstudy.cli.plan import plan
-from qmcstudy.cli.plot import plot
-from qmcstudy.cli.quality import quality
-from qmcstudy.cli.rates import rates
-from qmcstudy.cli.report import report
-from qmcstudy.cli.run import run
-from qmcstudy.cli.status import status
-from qmcstudy.cli.stores import drop, merge
+from qmcstudy.cli.lattice_command import lattice
+from qmcstudy.cli.list_command import list_names
+from qmcstudy.cli.plan_command import plan
+from qmcstudy.cli.plot_command import plot
+from qmcstudy.cli.quality_command import quality
+from qmcstudy.cli.rates_command import rates
+from qmcstudy.cli.report_command import report
+from qmcstudy.cli.run_command import run
+from qmcstudy.cli.status_command import status
+from qmcstudy.cli.store_commands import drop, merge
 from qmcstudy.errors import InputError, RunError, StudyWarning
 from qmcstudy.version import __version__
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from qmcstudy.cli.run import interruptible, scheduler_options
+from qmcstudy.cli.running import interruptible, scheduler_options
 from qmcstudy.errors import InputError
 
 

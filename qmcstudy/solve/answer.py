@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import xarray as xr
 
-from qmcstudy.analysis import labels as say
+from qmcstudy.analysis.wording.cell_names import text
+from qmcstudy.analysis.wording.number_formats import percent, scientific, to_precision
 from qmcstudy.inputs.names import printable
 from qmcstudy.study.display import html_table, text_table
 
@@ -45,19 +46,17 @@ class Answer:
     def _rows(self) -> list[tuple[str, str]]:
         rows = [
             (
-                say.text(name),
-                f"{say.to_precision(mean, high - mean)} ± {say.scientific(high - mean)}",
+                text(name),
+                f"{to_precision(mean, high - mean)} ± {scientific(high - mean)}",
             )
             for name, (mean, _, high) in self.quantities.items()
         ]
-        words = [
-            say.text(x) for axis, x in self.method.items() if x != "none" and axis != "controls"
-        ]
+        words = [text(x) for axis, x in self.method.items() if x != "none" and axis != "controls"]
         if "controls" in self.method:
-            words.append(f"with the controls {say.text(self.method['controls'])}")
-        interval = say.percent(self.level)
+            words.append(f"with the controls {text(self.method['controls'])}")
+        interval = percent(self.level)
         if self.bias:
-            interval += f", of which {say.scientific(self.bias)} is for bias"
+            interval += f", of which {scientific(self.bias)} is for bias"
         rows += [("interval", interval), ("method", " ".join(words))]
         rows += [("evaluations", f"{self.evaluations:,}")]
         return rows + [("warning", printable(self.warning))] * bool(self.warning)

@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from qmcstudy.analysis.labels import scientific
+from qmcstudy.analysis.wording.number_formats import scientific
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.solve.single import Finding, is_representative, known_trouble, out_of_budget
 from qmcstudy.solve.spread import Spread

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qmcstudy.analysis.labels import scientific
+from qmcstudy.analysis.wording.number_formats import scientific
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.problems.problem import HEAVY_TAIL, INFINITE_VARIANCE, NO_DERIVATIVE
 from qmcstudy.solve.spread import Spread

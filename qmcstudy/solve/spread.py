@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qmcstudy.analysis.accuracy import t_quantile
+from qmcstudy.analysis.uncertainty.accuracy import t_quantile
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.stopping import are_tied
 

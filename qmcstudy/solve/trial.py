@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qmcstudy.analysis.accuracy import ROUNDING
+from qmcstudy.analysis.uncertainty.accuracy import ROUNDING
 from qmcstudy.errors import InputError, RunError
 from qmcstudy.execution.job import Job
 from qmcstudy.inputs.names import printable

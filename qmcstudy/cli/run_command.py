@@ -1,0 +1,63 @@
+"""`qmcstudy run`."""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from qmcstudy.cli.running import STORE_HELP, default_store, interruptible, scheduler_options
+from qmcstudy.errors import RunError, StudyWarning
+from qmcstudy.inputs.names import printable
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_ROWS_SHOWN = 200
+_RESUME = "Finished work is saved. Run the same command again to resume."
+
+
+@click.command()
+@click.argument("study_file", metavar="STUDY.toml")
+@click.option("--store", metavar="PATH_OR_URL", help=STORE_HELP)
+@scheduler_options
+def run(study_file: str, store: str | None, **options: Any) -> None:
+    """Run, resume or extend a study, and print its rates."""
+    store = default_store(study_file) if store is None else store
+    with interruptible(_RESUME):
+        from qmcstudy.study.file import load_study
+
+        study = load_study(study_file)
+
+        from qmcstudy.execution.run import run as run_study
+
+        try:
+            results = run_study(study, store, progress=True, **options)
+        except RunError as error:
+            if error.results is None and "resume" not in str(error):
+                raise RunError(f"{error}\n{_RESUME}") from None
+            if error.results is not None and error.results["estimate"].notnull().any():
+                _show(error.results, store, study_file)
+            raise
+        _show(results, store, study_file)
+
+
+def _show(results: "xr.Dataset", store: str, study_file: str) -> None:
+    from qmcstudy.presentation.plots.convergence_plot import save_convergence_plot
+    from qmcstudy.presentation.tables.terminal import print_rates
+    from qmcstudy.storage.place import Place
+
+    print_rates(results, sys.stdout, max_rows=_ROWS_SHOWN)
+    place = Place(store)
+    click.echo(f"\nStore: {place.name}")
+    beside = Path(store if "://" not in store else place.folder or default_store(study_file))
+    beside = beside.expanduser() if beside.name not in ("", "..") else beside.resolve()
+    plot = beside.with_name(f"{beside.name.removesuffix('.zarr')}.png")
+    try:
+        plot.parent.mkdir(parents=True, exist_ok=True)
+        save_convergence_plot(results, plot)
+    except (OSError, ValueError) as error:
+        warnings.warn(f"the plot was not saved: {printable(error)}", StudyWarning, stacklevel=1)
+    else:
+        click.echo(f"Plot:  {printable(plot)}")

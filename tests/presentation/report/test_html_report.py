@@ -1,0 +1,115 @@
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+from qmcstudy.presentation.report.html_report import html_report
+from tests.analysis.synthetic import SIZES, asian_like, dataset, errors
+
+
+class Page(HTMLParser):
+    def __init__(self, results, title="study"):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(html_report(results, title))
+        self.text = " ".join(self.text.split())
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.links += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += f" {data}"
+
+
+def test_the_report_opens_with_the_answer_and_needs_no_network():
+    page = Page(asian_like())
+    answer = (
+        "sobol owen pca has the smallest error in 2 of 2 settings, with a significant lead in 2"
+    )
+    assert page.text.index(answer) < page.text.index("Error against n")
+    assert "The next best, sobol digital-shift pca, has" in page.text
+    assert f"numpy {np.__version__}" in page.text
+    assert 'kind = "product"' in page.text
+    assert {"img", "table"} <= page.tags
+    assert all(link.startswith(("data:", "#")) for link in page.links)
+
+
+def test_labels_stay_text():
+    label = '"><script>alert(1)</script>{{ 7*7 }}'
+    results = asian_like(dimension=[4], sweep={"note": [label]}).drop_vars("seconds")
+    results = results.assign_coords(sequence=["random", label]).assign_attrs(study=label)
+    page = Page(results, title=label)
+    assert "script" not in page.tags
+    assert page.text.count(label) > 8
+
+
+NOISE = errors(np.random.default_rng(0), 1, (2,))
+
+
+@pytest.mark.parametrize(
+    ("cells", "phrase"),
+    [
+        ({"sobol/owen": NOISE[0], "sobol/linear": NOISE[1]}, "lead not significant"),
+        ({"sobol/owen": NOISE[0, :, :2], "sobol/shift": NOISE[1, :, :2]}, "lead not tested"),
+        ({"sobol/owen": NOISE[0], "sobol/shift": np.zeros((7, 32))}, "no measurable error"),
+        ({"sobol/owen": NOISE[0]}, "nothing to rank"),
+        ({"sobol/none": 1.0 / SIZES[:, None]}, "no reference"),
+        ({"sobol/owen": np.full((7, 32), np.nan)}, "No replicate has finished"),
+    ],
+)
+def test_the_answer_claims_no_more_than_the_data_show(cells, phrase):
+    text = Page(dataset(cells).drop_vars("seconds")).text
+    assert phrase in text
+    assert "significant lead" not in text
+    assert "nan" not in text.split()
+
+
+def report_text(cells, **options):
+    return Page(dataset(cells, **options).drop_vars("seconds")).text
+
+
+def test_a_deterministic_rival_of_a_deterministic_winner_is_untested_not_close():
+    cells = {"lattice/none": 0.1 / SIZES[:, None], "sobol/none": 5 / SIZES[:, None]}
+    alone = report_text(cells, exact=0)
+    beside = report_text(cells | {"sobol/owen": NOISE[0]}, exact=0)
+    assert "lead not tested" in alone
+    assert "lead partly tested" in beside
+    for text in (alone, beside):
+        assert "is not tested: a ratio of two deterministic errors has no interval" in text
+        assert "cannot be told" not in text
+        assert "too few replicates" not in text
+
+
+def test_no_lead_is_significant_while_an_error_too_small_to_measure_may_be_better():
+    cells = {"sobol/owen": NOISE[0], "sobol/shift": 9 * NOISE[1], "sobol/none": np.zeros((7, 1))}
+    text = report_text(cells, dimension=(2, 4))
+    assert "with a significant lead in none" in text
+    assert "owen best of those ranked" in text
+    assert "too small to measure: unrandomised." in text
+
+
+@pytest.mark.parametrize(
+    ("bias", "role", "shown"), [(0, "value", True), (1e-3, "value", False), (0, "statistic", False)]
+)
+def test_the_answer_gives_no_gain_for_a_biased_estimate(bias, role, shown):
+    cells = {"random/none": 100 * NOISE[0], "sobol/owen": bias + NOISE[1]}
+    text = report_text(cells, exact=0, roles={"value": role})
+    assert ("Plain Monte Carlo has" in text) == shown
+
+
+def test_the_page_names_the_problem_and_has_only_the_columns_that_it_needs():
+    text = report_text({"sobol/owen": NOISE[0], "sobol/shift": NOISE[1]})
+    assert text.index("Problem: product, sequence sobol, dimension 4.") < text.index("Which method")
+    assert "n 4096, 32 replicates cell estimate stderr rmse rate warning" in text
+    assert "rmse : error" in text
+    assert "bias :" not in text
+
+
+def test_our_backticks_become_code_and_exponents_stay_whole():
+    results = dataset({"`a`/owen": 1 + NOISE[0], "b/owen": 1 + NOISE[1]}, exact=0)
+    page = html_report(results.drop_vars("seconds"), "study")
+    assert page.startswith("<!DOCTYPE html>")
+    assert "further from <code>exact</code> than" in page
+    assert "<code>a</code>" not in page
+    assert "e-5</span>)" in page
