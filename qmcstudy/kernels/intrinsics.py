@@ -8,9 +8,14 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+#: The flag that makes LLVM count 64 zeros in the word 0, where it could leave the count undefined.
+_ZERO_IS_ALLOWED = ir.IntType(1)(0)
+
 
 def _operation(signature: Any, emit: Callable[..., Any]) -> Any:
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+    """An intrinsic's definition, given `emit(builder, *arguments)` to write its LLVM code."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return emit(builder, *arguments)
 
     return signature, generate
@@ -22,35 +27,41 @@ def _emit_fma(builder: Any, *arguments: Any) -> Any:
     return builder.call(fused, arguments)
 
 
-def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+def _fma(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     return _operation(types.float64(types.float64, types.float64, types.float64), _emit_fma)
 
 
-def _float_of_bits(_: Any, word: Any) -> Any:
-    return _operation(types.float64(types.uint64), lambda b, x: b.bitcast(x, ir.DoubleType()))
+def _float_of_bits(typing_context: Any, word: Any) -> Any:
+    signature = types.float64(types.uint64)
+    return _operation(signature, lambda builder, x: builder.bitcast(x, ir.DoubleType()))
 
 
-def _bits_of_float(_: Any, value: Any) -> Any:
-    return _operation(types.uint64(types.float64), lambda b, x: b.bitcast(x, ir.IntType(64)))
+def _bits_of_float(typing_context: Any, value: Any) -> Any:
+    signature = types.uint64(types.float64)
+    return _operation(signature, lambda builder, x: builder.bitcast(x, ir.IntType(64)))
 
 
-def _leading_zeros(_: Any, word: Any) -> Any:
-    return _operation(types.int64(types.uint64), lambda b, x: b.ctlz(x, ir.IntType(1)(0)))
+def _leading_zeros(typing_context: Any, word: Any) -> Any:
+    signature = types.int64(types.uint64)
+    return _operation(signature, lambda builder, x: builder.ctlz(x, _ZERO_IS_ALLOWED))
 
 
-def _trailing_zeros(_: Any, word: Any) -> Any:
-    return _operation(types.int64(types.uint64), lambda b, x: b.cttz(x, ir.IntType(1)(0)))
+def _trailing_zeros(typing_context: Any, word: Any) -> Any:
+    signature = types.int64(types.uint64)
+    return _operation(signature, lambda builder, x: builder.cttz(x, _ZERO_IS_ALLOWED))
 
 
 #: a * b + c, in one instruction where the CPU has it.
 fma: Callable[[float, float, float], float] = intrinsic(_fma)
+#: The same 64 bits, taken as the other type.
 float_of_bits: Callable[[np.uint64], float] = intrinsic(_float_of_bits)
 bits_of_float: Callable[[float], np.uint64] = intrinsic(_bits_of_float)
+#: How many 0 bits a word has above its highest 1, or below its lowest.
 leading_zeros: Callable[[np.uint64], int] = intrinsic(_leading_zeros)
 trailing_zeros: Callable[[np.uint64], int] = intrinsic(_trailing_zeros)
 
 
-def _polynomial(_: Any, x: Any, coefficients: Any) -> Any:
+def _polynomial(typing_context: Any, x: Any, coefficients: Any) -> Any:
     def emit(builder: Any, value: Any, packed: Any) -> Any:
         *lower, total = (builder.extract_value(packed, i) for i in range(len(coefficients)))
         for term in reversed(lower):
@@ -60,7 +71,7 @@ def _polynomial(_: Any, x: Any, coefficients: Any) -> Any:
     return _operation(types.float64(types.float64, coefficients), emit)
 
 
-def _nest(_: Any, inner: Any, square: Any, steps: Any) -> Any:
+def _nest(typing_context: Any, inner: Any, square: Any, steps: Any) -> Any:
     def emit(builder: Any, total: Any, value: Any, packed: Any) -> Any:
         for i in range(0, len(steps), 2):
             c, d = builder.extract_value(packed, i), builder.extract_value(packed, i + 1)

@@ -1,16 +1,16 @@
 """The two Numba decorators that all kernels use, and the array types that they take."""
 
-import hashlib
-import re
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from contextlib import suppress
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.registry import cpu_target
 from numpy.typing import NDArray
+
+from qmcstudy.errors import InputError
+from qmcstudy.kernels.compile_cache import CompileCache, source_stamp
 
 Floats = NDArray[np.float64]
 Words = NDArray[np.uint64]
@@ -21,8 +21,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # No fastmath: it would hide NaN and undo compensated sums. NumPy's error model leaves out the
 # check for division by zero, which is a branch.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(r"^from (qmcstudy[\w.]*) import", re.MULTILINE)
+
+
+def require_compiler() -> None:
+    """Refuse to go on if Numba is switched off, since kernels use operations that Python lacks."""
+    if numba.config.DISABLE_JIT:
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, but qmcstudy cannot compute without Numba's compiler. "
+            "Unset that variable. To debug a compiled function of your own, call its `py_func`."
+        )
 
 
 def kernel(function: Function) -> Function:
@@ -31,35 +38,28 @@ def kernel(function: Function) -> Function:
     Always call it with the same argument types, layouts included: Numba does not lock its cache,
     so two processes that write different signatures can corrupt it.
     """
+    if numba.config.DISABLE_JIT:
+        return _refusing(function)
     # Numba names a cache file after the function and checks only its own source file. The stamp
     # makes it see edits to callees too, and keeps unlike CPUs that share a disk apart.
-    function.__qualname__ += f"_{_stamp(function.__module__)}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # no folder is writable
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    function.__qualname__ += f"_{source_stamp(function.__module__)}"
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):  # raised when no folder can be written
+        compiled._cache = CompileCache(function)
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:
-    """Compile a function that only kernels call, into its callers."""
+    """Compile a function that only kernels call. It is inlined into each of them."""
     options = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
     return cast(Function, numba.njit(**options)(function))
 
 
-@cache
-def _stamp(module: str) -> str:
-    sources: dict[str, str] = {}
-    pending = [module]
-    while pending:
-        name = pending.pop()
-        if name not in sources:
-            sources[name] = _source(name)
-            pending += _IMPORT.findall(sources[name])
-    target = (numba.__version__, cpu_target.target_context.codegen().magic_tuple())
-    return hashlib.sha256(repr((sorted(sources.items()), target)).encode()).hexdigest()[:10]
+def _refusing(function: Function) -> Function:
+    """A stand-in that refuses when it is called, so that work which needs no kernel still runs."""
 
+    @wraps(function)
+    def refuse(*arguments: Any) -> None:
+        require_compiler()
 
-@cache
-def _source(module: str) -> str:
-    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
-    return path.read_text(encoding="utf-8") if path.is_file() else ""
+    return cast(Function, refuse)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qmcstudy.kernels.coefficients import (
+from qmcstudy.kernels.approximations import (
     NORMAL_BOTTOM_INNER,
     NORMAL_BOTTOM_STEPS,
     NORMAL_FACTOR,

@@ -11,7 +11,7 @@ from qmcstudy.inputs.code.labelled_function import OwnFunction, names_function
 from qmcstudy.inputs.names import choose
 from qmcstudy.inputs.numbers import whole_between
 from qmcstudy.inputs.parameters import match_keys, where
-from qmcstudy.kernels.jit import Floats
+from qmcstudy.kernels.jit import Floats, require_compiler
 from qmcstudy.sequences.families.faure import Faure
 from qmcstudy.sequences.families.halton import Halton, Hammersley
 from qmcstudy.sequences.families.korobov import Fibonacci, Korobov
@@ -66,6 +66,7 @@ def read_sequence(
     entry: str | Mapping[str, Any] | Sequence, folder: Path | None = None
 ) -> Sequence:
     """A family from its name, or from a table of its `kind` and options."""
+    require_compiler()  # Every study comes through here before it starts any work.
     if isinstance(entry, Sequence):
         return entry
     if names_function(entry):

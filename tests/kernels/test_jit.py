@@ -1,4 +1,4 @@
-"""The compile cache, on a copy of the package."""
+"""Kernels in processes of their own: with no cache, an outdated one, or no compiler."""
 
 import shutil
 import subprocess
@@ -8,8 +8,6 @@ import pytest
 
 from tests.support import ASIAN_TOML, ROOT, command, environment
 
-pytestmark = pytest.mark.slow
-
 
 @pytest.fixture
 def copy(tmp_path):
@@ -17,6 +15,7 @@ def copy(tmp_path):
     return shutil.copytree(ROOT / "qmcstudy", tmp_path / "qmcstudy", ignore=ignored)
 
 
+@pytest.mark.slow
 def test_a_study_runs_where_no_cache_can_be_written(copy, tmp_path):
     # Files where the folders would go stop even root, which permissions do not.
     for folder in [copy, *(path for path in copy.rglob("*") if path.is_dir())]:
@@ -30,6 +29,7 @@ def test_a_study_runs_where_no_cache_can_be_written(copy, tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_callee_in_another_file_is_not_answered_from_the_cache(copy, tmp_path):
     def point():
         code = "import qmcstudy; print(qmcstudy.points('random', 1, 1))"
@@ -40,3 +40,25 @@ def test_an_edit_to_a_callee_in_another_file_is_not_answered_from_the_cache(copy
     words = copy / "sequences" / "words.py"
     words.write_text(words.read_text().replace("- _BELOW_ONE", "- 0.5"))
     assert point() != before
+
+
+@pytest.mark.parametrize(
+    "call",
+    ["qs.points('sobol', 2, 4)", "qs.discrepancy([[0.5]])", "qs.run(qs.load_study('study.toml'))"],
+)
+@pytest.mark.slow
+def test_python_is_told_when_the_compiler_is_switched_off(call, tmp_path):
+    (tmp_path / "study.toml").write_text(ASIAN_TOML)
+    code = f"import qmcstudy as qs\ntry: {call}\nexcept qs.InputError as error: print(error)"
+    switched_off = environment(NUMBA_DISABLE_JIT="1")
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=switched_off)
+    assert b"NUMBA_DISABLE_JIT is set" in printed
+
+
+def test_the_command_line_gives_one_message_when_the_compiler_is_switched_off(tmp_path):
+    (tmp_path / "study.toml").write_text(ASIAN_TOML)
+    done = command("run", "study.toml", cwd=tmp_path, env=environment(NUMBA_DISABLE_JIT="1"))
+    assert done.returncode == 2
+    (message,) = done.stderr.splitlines()
+    assert "NUMBA_DISABLE_JIT is set" in message
+    assert not (tmp_path / "results").exists()
