@@ -49,9 +49,9 @@ def integrate(study_file: str, refine: str | None, output: str, **options: Any) 
 
 
 def _arguments(study_file: str, refine: str | None) -> dict[str, Any]:
+    from qmcstudy.cells import AXES
     from qmcstudy.inputs.names import find, printable
     from qmcstudy.inputs.parameters import listed, match_keys, where
-    from qmcstudy.study.cell import AXES
     from qmcstudy.study.file import read_tables
 
     tables = read_tables(study_file)

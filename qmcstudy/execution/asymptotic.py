@@ -34,7 +34,7 @@ def asymptotic_coefficients(study: Study) -> xr.Dataset:
             the ratio of C with no control to C with the best.
     """
     check_is_study(study)
-    if len({cell[2:] for cell in study.cells()}) > 1:
+    if len({cell.integrand for cell in study.cells()}) > 1:
         raise InputError("asymptotic coefficients are of one integrand. Sweep nothing but points.")
     integrand = study.integrand(study.cells()[0])
     d, roles = integrand.dimension, integrand.problem.roles()

@@ -25,7 +25,7 @@ from qmcstudy.errors import RunError
 from qmcstudy.execution.pool import Pool, WorkersDied
 from qmcstudy.execution.remote import release
 from qmcstudy.inputs.names import printable
-from qmcstudy.study.cell import Definitions
+from qmcstudy.study.definitions import Definitions
 from qmcstudy.study.identity import shipped
 from qmcstudy.worker.task import Outcome, Task
 

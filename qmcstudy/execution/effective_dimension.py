@@ -6,13 +6,13 @@ import warnings
 import numpy as np
 import xarray as xr
 
+from qmcstudy.cells import AXES, Cell, Points
 from qmcstudy.errors import InputError, RunError, StudyWarning
 from qmcstudy.execution.run import check_is_study
 from qmcstudy.inputs.names import printable, unclashing
 from qmcstudy.inputs.numbers import whole_between
 from qmcstudy.inputs.parameters import where
 from qmcstudy.methods.anova import MAX_ORDER, Anova, anova
-from qmcstudy.study.cell import AXES, Cell
 from qmcstudy.study.identity import description
 from qmcstudy.study.study import Study
 from qmcstudy.worker.blas import one_blas_thread
@@ -54,10 +54,8 @@ def effective_dimension(study: Study, n: int | str = 1024, replicates: int = 16)
 
     variables: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
     names, order = np.full((*shape, largest), "", object), unclashing("order", axes)
-    for cell in dict.fromkeys(
-        c._replace(sequence="none", randomisation="none") for c in study.cells()
-    ):
-        labels = cell._asdict() | dict(zip(study.definitions.swept, cell.swept, strict=True))
+    for cell in dict.fromkeys(c._replace(points=Points("none", "none")) for c in study.cells()):
+        labels = cell.labels(study.definitions.swept)
         at = tuple(axes[axis].index(labels[axis]) for axis in axes)
         found = _measure(study, cell, n, replicates)
         if not variables:
@@ -73,7 +71,7 @@ def effective_dimension(study: Study, n: int | str = 1024, replicates: int = 16)
         for name, values in found.by_order.items():
             variables[name][1][at] = values
         given = study.integrand(cell).problem.input_names
-        if cell.construction == "none":
+        if cell.method.construction == "none":
             names[at][: len(given)] = given
     for name in [name for name in variables if name.startswith(("order_", "superposition_"))]:
         variables[unclashing(name, axes)] = variables.pop(name)

@@ -7,11 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from qmcstudy.cells import Cell, IntegrandKey
 from qmcstudy.execution.pool import Pool
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.problems.problem import Fitted
 from qmcstudy.study.blocks import Backlog
-from qmcstudy.study.cell import Cell, Definitions, pilot_of
+from qmcstudy.study.definitions import Definitions
 from qmcstudy.worker.task import Block, Outcome, Task
 
 #: A task costs the scheduler about 4 ms, so tasks grow with the number of slots that it serves.
@@ -39,20 +40,23 @@ class Feed:
     """Pilots first; then the backlogs take turns, so that every cell has early results."""
 
     def __init__(
-        self, definitions: Definitions, backlogs: Iterable[Backlog], fitted: Mapping[Cell, Fitted]
+        self,
+        definitions: Definitions,
+        backlogs: Iterable[Backlog],
+        fitted: Mapping[IntegrandKey, Fitted],
     ) -> None:
         self.failures: dict[Cell, str] = {}
         self._backlogs = list(backlogs)
         self._turns = deque(range(len(self._backlogs)))
         self._fitted = dict(fitted)
-        self._unfitted: dict[Cell, dict[Cell, None]] = {}
+        self._unfitted: dict[IntegrandKey, dict[Cell, None]] = {}
         for backlog in self._backlogs:
             for cell in backlog.work.cells:
-                if pilot_of(cell) not in fitted and definitions.integrand(cell).needs_pilot:
-                    self._unfitted.setdefault(pilot_of(cell), {})[cell] = None
+                if cell.integrand not in fitted and definitions.integrand(cell).needs_pilot:
+                    self._unfitted.setdefault(cell.integrand, {})[cell] = None
         self._pilots = deque(self._unfitted)
         self._retries: deque[Task] = deque()
-        self._deaths: Counter[Cell] = Counter()
+        self._deaths: Counter[Cell | IntegrandKey] = Counter()
 
         self._points_left = np.array([float(backlog.points) for backlog in self._backlogs])
         self._guessed = np.array([backlog.work.cost for backlog in self._backlogs])
@@ -142,17 +146,17 @@ class Feed:
         return float(max(measured, self._guessed[number] / 4))
 
     def _task(self, blocks: list[Block], seconds: float) -> Task:
-        cells = {cell for block in blocks for cell in block.work.cells}
-        fitted = {c: self._fitted[pilot_of(c)] for c in cells if pilot_of(c) in self._fitted}
+        keys = {cell.integrand for block in blocks for cell in block.work.cells}
+        fitted = {key: self._fitted[key] for key in keys if key in self._fitted}
         return Task(seconds, blocks=tuple(blocks), fitted=fitted)
 
     def accept(self, task: Task, outcome: Outcome) -> dict[Cell, str]:
         """Note a task's outcome, and return the cells that have newly failed."""
-        failed = {} if task.pilots else dict(outcome.failures)
+        failed = dict(outcome.failures)
         self._fitted |= outcome.fitted
         for pilot in task.pilots:
-            if pilot in outcome.failures:
-                failed |= dict.fromkeys(self._unfitted.pop(pilot), outcome.failures[pilot])
+            if pilot in outcome.failed_pilots:
+                failed |= dict.fromkeys(self._unfitted.pop(pilot), outcome.failed_pilots[pilot])
             elif pilot in outcome.fitted:
                 del self._unfitted[pilot]
             else:
@@ -188,9 +192,11 @@ class Feed:
                 single = replace(block, work=replace(block.work, cells=(cell,)))
                 alone.append(self._task([single], task.seconds))
         if len(alone) == 1:
-            cell = task.pilots[0] if task.pilots else task.blocks[0].work.cells[0]
-            self._deaths[cell] += 1
-            if self._deaths[cell] > 1:
-                return Outcome(failures={cell: _DEATHS})
+            suspect = task.pilots[0] if task.pilots else task.blocks[0].work.cells[0]
+            self._deaths[suspect] += 1
+            if self._deaths[suspect] > 1:
+                if isinstance(suspect, Cell):
+                    return Outcome(failures={suspect: _DEATHS})
+                return Outcome(failed_pilots={suspect: _DEATHS})
         self._retries += alone
         return None

@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 
 import xarray as xr
 
+from qmcstudy.cells import Cell, IntegrandKey
 from qmcstudy.errors import RunError
 from qmcstudy.execution.feed import Feed
 from qmcstudy.execution.record import Record, Wanted
@@ -14,7 +15,6 @@ from qmcstudy.storage.layout import Layout
 from qmcstudy.storage.notes import SUPERSEDED
 from qmcstudy.storage.place import Location
 from qmcstudy.storage.writer import Writer, open_writer
-from qmcstudy.study.cell import Cell
 from qmcstudy.study.study import Study
 from qmcstudy.sums import Records
 
@@ -62,7 +62,7 @@ class Job:
             found[cell] = dict(zip(names, means.transpose(2, 0, 1), strict=True))
         return found
 
-    def pilots(self, cells: Collection[Cell]) -> dict[Cell, Fitted]:
+    def pilots(self, cells: Collection[Cell]) -> dict[IntegrandKey, Fitted]:
         return self.record.pilots(self.tally, cells)
 
     def note(self, cells: Collection[Cell]) -> None:

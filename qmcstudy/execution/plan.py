@@ -2,9 +2,10 @@
 
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
+from qmcstudy.cells import Cell, IntegrandKey
 from qmcstudy.execution.feed import CELL_SECONDS
 from qmcstudy.execution.record import Record
 from qmcstudy.execution.run import check_is_study
@@ -18,7 +19,6 @@ from qmcstudy.storage.place import Location, Place
 from qmcstudy.storage.tally import Tally
 from qmcstudy.storage.writer import admit
 from qmcstudy.study.blocks import Backlog, Span, backlogs
-from qmcstudy.study.cell import Cell, pilot_of
 from qmcstudy.study.display import html_table, text_table
 from qmcstudy.study.study import Study
 from qmcstudy.worker.perform import perform
@@ -108,7 +108,7 @@ def plan(study: Study, store: Location | None = None) -> Plan:
 def _evaluations(work: Iterable[Backlog]) -> int:
     return sum(
         backlog.points
-        * sum(evaluations_per_point(c.variance_reduction) for c in backlog.work.cells)
+        * sum(evaluations_per_point(c.method.variance_reduction) for c in backlog.work.cells)
         for backlog in work
     )
 
@@ -139,21 +139,21 @@ class _Calibration(threading.Thread):
 
     def _sample(self, number: int) -> None:
         work = self._left[number].work
-        fitted: dict[Cell, Fitted] = {}
+        fitted: dict[IntegrandKey, Fitted] = {}
         for cell in work.cells:
             if self._definitions.integrand(cell).needs_pilot and not self.halt.is_set():
                 began = time.perf_counter()
-                outcome = perform(self._definitions, Task(0, pilots=(cell,)))
+                outcome = perform(self._definitions, Task(0, pilots=(cell.integrand,)))
                 self._pilot_seconds.append(time.perf_counter() - began)
                 fitted |= outcome.fitted
-                if self._failed(outcome.failures):
+                if self._failed(outcome.failed_pilots):
                     return
         if self.halt.is_set():
             return
         work = replace(work, sizes=(work.sizes[-1],), whole_sample=False)
         most = _SAMPLE_TILES * work.tile
         counts = [most]
-        if self._definitions.problems[work.cells[0].swept].foreign:  # it may be very slow
+        if self._definitions.problem(work.cells[0].setting).foreign:  # it may be very slow
             most = min(most, max(self._left[number].points // 16, 2))
             counts = [count for count in (2, 32, 512) if count < most] + [most]
         for count in counts:
@@ -168,7 +168,7 @@ class _Calibration(threading.Thread):
             if seconds > 0.02 or self.halt.is_set():
                 return
 
-    def _failed(self, failures: dict[Cell, str]) -> bool:
+    def _failed(self, failures: Mapping[Cell, str] | Mapping[IntegrandKey, str]) -> bool:
         for cell, cause in failures.items():
             self.failure = f"{self._definitions.describe(cell)} fails: {printable(cause)}"
         return bool(failures)
@@ -177,7 +177,7 @@ class _Calibration(threading.Thread):
         slowness = dict(self.slowness)
         usual = sum(slowness.values()) / len(slowness) if slowness else 1.0
         cells = [cell for backlog in self._left for cell in backlog.work.cells]
-        pilots = {pilot_of(c) for c in cells if self._definitions.integrand(c).needs_pilot}
+        pilots = {c.integrand for c in cells if self._definitions.integrand(c).needs_pilot}
         return (
             sum(guess * slowness.get(number, usual) for number, guess in enumerate(self._guesses))
             + len(cells) * CELL_SECONDS

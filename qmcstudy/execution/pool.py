@@ -6,7 +6,7 @@ import threading
 from abc import ABC, abstractmethod
 from contextlib import suppress
 
-from qmcstudy.study.cell import Definitions
+from qmcstudy.study.definitions import Definitions
 from qmcstudy.worker.perform import perform
 from qmcstudy.worker.task import Outcome, Task
 

@@ -1,4 +1,4 @@
-"""Between a study's cells and a store's plain values."""
+"""Converts a study's cells and results to the plain values that a store holds, and back."""
 
 import platform
 from collections import Counter
@@ -10,16 +10,17 @@ from typing import Any
 
 import xarray as xr
 
+from qmcstudy.cells import SUITE_AXIS, Cell, IntegrandKey
 from qmcstudy.inputs.code.changes import SILENT_CHANGE
 from qmcstudy.inputs.names import quote
 from qmcstudy.methods.integrand import evaluations_per_point
 from qmcstudy.problems.problem import Fitted
+from qmcstudy.storage.entry import Entry, StoredPilot, StoredSums
 from qmcstudy.storage.identity import Identity
-from qmcstudy.storage.layout import Key, Label, Layout, Widening
-from qmcstudy.storage.tally import Entry, Tally
+from qmcstudy.storage.layout import CellKey, Label, Layout, Truth, Widening
+from qmcstudy.storage.tally import Tally
 from qmcstudy.storage.writer import Claim
 from qmcstudy.study.blocks import Backlog, Span, backlogs, everything
-from qmcstudy.study.cell import SUITE_AXIS, Cell, pilot_of
 from qmcstudy.study.identity import description, identity, sequence_identity
 from qmcstudy.study.study import Study
 from qmcstudy.version import __version__
@@ -65,7 +66,7 @@ class Record:
             },
             evaluations={name: evaluations_per_point(name) for name in reductions},
             roles={name: role for each in problems for name, role in each.roles().items()},
-            truths=[[[d, *values], *truths] for (d, values), truths in study.truths().items()],
+            truths=[Truth(setting, *truths) for setting, truths in study.truths().items()],
             study=description(study),
             versions=_versions(),
             identity=identity(study),
@@ -86,12 +87,13 @@ class Record:
         """A function may read what its code does not show, so its values are checked too."""
         definitions, checked = self._study.definitions, Counter[str]()
         members = {k: v for k, v in definitions.members().items() if v.foreign}
-        for (key, _), fitted in tally.pilots.items() if members else ():
-            swept = dict(zip(tally.swept, key[3:], strict=True))
+        for pilot in tally.pilots.values():
+            setting = pilot.integrand.setting
+            swept = dict(zip(tally.swept, setting.swept, strict=True))
             label = str(swept.pop(SUITE_AXIS)) if definitions.suite else ""
             if label in members and checked[label] < _PILOTS_CHECKED:
                 checked[label] += 1
-                if members[label].differs_from(int(key[2]), fitted, swept):
+                if members[label].differs_from(setting.dimension, pilot.arrays, swept):
                     return [f"in {quote(label)}, " * bool(label) + SILENT_CHANGE]
         return []
 
@@ -110,12 +112,8 @@ class Record:
         study = some.study | {"grid": some.study["grid"] | {"n": list(sizes)}}
         return replace(some, sizes=list(sizes), study=study)
 
-    def key(self, cell: Cell) -> Key:
-        """The definition is part of it, so that no sum can end up under a redefined label."""
-        return self._widen((self._definitions[cell.sequence], *cell[:5], *cell.swept))
-
-    def _method(self, cell: Cell) -> Key:
-        return self._widen((*cell[2:5], *cell.swept))
+    def key(self, cell: Cell) -> CellKey:
+        return self._widen.cell(CellKey(self._definitions[cell.points.sequence], cell))
 
     def wanted(self, tally: Tally) -> Wanted:
         """Each cell's sizes: all, or under [stop] as many as it is known to need."""
@@ -144,18 +142,23 @@ class Record:
         integrand = self._study.integrand
         return [cell for cell, old in stored if old is not None and old != integrand(cell).version]
 
-    def pilots(self, tally: Tally, cells: Iterable[Cell]) -> dict[Cell, Fitted]:
+    def pilots(self, tally: Tally, cells: Iterable[Cell]) -> dict[IntegrandKey, Fitted]:
         """What the store's pilots have found."""
-        methods = set(map(pilot_of, cells)) if tally.pilots else set()
-        keys = {m: (self._method(m), self._study.integrand(m).version) for m in methods}
-        return {method: tally.pilots[key] for method, key in keys.items() if key in tally.pilots}
+        found: dict[IntegrandKey, Fitted] = {}
+        if not tally.pilots:
+            return found
+        for key in {cell.integrand for cell in cells}:
+            version = self._study.integrand(key).version
+            if stored := tally.pilots.get((self._widen.integrand(key), version)):
+                found[key] = stored.arrays
+        return found
 
     def notes(self, tally: Tally, cells: Collection[Cell]) -> Entry:
         """What the cells' methods know of their results, where the store has not heard it yet."""
         entry, pilots = Entry(), self.pilots(tally, cells)
-        for method in dict.fromkeys(map(pilot_of, cells)):
+        for method in dict.fromkeys(cell.integrand for cell in cells):
             integrand, fitted = self._study.integrand(method), pilots.get(method, {})
-            rounding = integrand.problem.rounding(method.dimension, fitted)
+            rounding = integrand.problem.rounding(method.setting.dimension, fitted)
             note = {
                 "cautions": [list(each) for each in integrand.cautions(fitted)],
                 "rounding": {name: list(each) for name, each in rounding.items()},
@@ -163,14 +166,17 @@ class Record:
                 "version": integrand.version,
             }
             note = {name: value for name, value in note.items() if value}
-            if note != tally.notes.get(self._method(method), {}):
-                entry.notes.append((self._method(method), note))
+            stored_key = self._widen.integrand(method)
+            if note != tally.notes.get(stored_key, {}):
+                entry.notes[stored_key] = note
         return entry
 
     def entry(self, outcome: Outcome, failures: dict[Cell, str]) -> Entry:
-        integrand = self._study.integrand
-        return Entry(
-            pilots=[(self._method(c), integrand(c).version, x) for c, x in outcome.fitted.items()],
-            sums=[(self.key(cell), series, sums) for cell, series, sums in outcome.sums],
-            failures=[(self.key(cell), cause) for cell, cause in failures.items()],
-        )
+        entry = Entry(failures={self.key(cell): cause for cell, cause in failures.items()})
+        for key, fitted in outcome.fitted.items():
+            version = self._study.integrand(key).version
+            outputs = tuple(k[9:] for k in fitted if k.startswith("quantity:"))
+            entry.pilots.append(StoredPilot(self._widen.integrand(key), version, fitted, outputs))
+        for cell, series, sums in outcome.sums:
+            entry.sums.append(StoredSums(self.key(cell), series, sums))
+        return entry

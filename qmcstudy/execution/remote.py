@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 
 from qmcstudy.inputs.code.loading import describe
-from qmcstudy.study.cell import Definitions
+from qmcstudy.study.definitions import Definitions
 from qmcstudy.worker.perform import perform
 
 _KEPT_STUDIES = 4

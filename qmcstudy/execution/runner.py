@@ -8,15 +8,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, Self
 
+from qmcstudy.cells import Cell
 from qmcstudy.execution import schedulers
 from qmcstudy.execution.feed import Feed
 from qmcstudy.execution.pool import Pool, WorkersDied
 from qmcstudy.execution.progress import Progress, choose_progress
 from qmcstudy.inputs.numbers import real
 from qmcstudy.inputs.parameters import where
-from qmcstudy.storage.tally import Entry
+from qmcstudy.storage.entry import Entry
 from qmcstudy.storage.writer import Writer
-from qmcstudy.study.cell import Cell, Definitions
+from qmcstudy.study.definitions import Definitions
 from qmcstudy.worker.task import Outcome
 
 _POLL_SECONDS = 0.1

@@ -18,7 +18,7 @@ from qmcstudy.execution.pool import Pool, Synchronous, Threads
 from qmcstudy.inputs.names import find, quote, suggest
 from qmcstudy.inputs.numbers import whole_between
 from qmcstudy.inputs.parameters import where
-from qmcstudy.study.cell import Definitions
+from qmcstudy.study.definitions import Definitions
 from qmcstudy.study.identity import shipped
 
 MAX_WORKERS = 1024

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import stdtrit
 
+from qmcstudy.cells import Cell
 from qmcstudy.errors import InputError, RunError
 from qmcstudy.execution.run import check_is_study
 from qmcstudy.inputs.names import printable
@@ -15,7 +16,6 @@ from qmcstudy.kernels.jit import Floats
 from qmcstudy.sequences.families.random import Random
 from qmcstudy.sequences.families.stratified import Stratified
 from qmcstudy.study.blocks import Pass
-from qmcstudy.study.cell import Cell, pilot_of
 from qmcstudy.study.study import Study
 from qmcstudy.worker.blas import one_blas_thread
 from qmcstudy.worker.perform import perform
@@ -45,7 +45,7 @@ def single_sample(study: Study, *, level: float = 0.95) -> xr.Dataset:
     axes = {**study.axes, "quantity": tuple(names), "n": study.sizes}
     table = np.full((*map(len, axes.values()), 3), np.nan)
     for (cell, n), quantities in found.items():
-        labels = cell._asdict() | dict(zip(study.definitions.swept, cell.swept, strict=True))
+        labels = cell.labels(study.definitions.swept)
         for name, (mean, error) in quantities.items():
             at = tuple(axes[k].index((labels | {"quantity": name, "n": n})[k]) for k in axes)
             table[at] = mean, error, error * stdtrit(n - strata[cell, n], (1 + real(level)) / 2)
@@ -56,7 +56,7 @@ def single_sample(study: Study, *, level: float = 0.95) -> xr.Dataset:
 
 
 def _strata(study: Study, cell: Cell, n: int) -> int:
-    family = study.definitions.family(cell)
+    family = study.definitions.family(cell.points)
     if not isinstance(family, Random | Stratified) or study.integrand(cell).problem.whole_sample:
         raise InputError(
             f"{study.definitions.describe(cell)}: one sample gives an interval only for a mean "
@@ -73,10 +73,9 @@ def _strata(study: Study, cell: Cell, n: int) -> int:
 
 def _measure(study: Study, cell: Cell, n: int, strata: int) -> dict[str, tuple[float, float]]:
     needs = study.integrand(cell).needs_pilot
-    pilot = perform(study.definitions, Task(0, pilots=(pilot_of(cell),) * needs))
-    work = Pass((cell,), (n,), study.definitions.family(cell).extensible)
-    fitted = {cell: pilot.fitted.get(pilot_of(cell), {})}
-    tiles = None if pilot.failures else Tiles(study.definitions, work, fitted)
+    pilot = perform(study.definitions, Task(0, pilots=(cell.integrand,) * needs))
+    work = Pass((cell,), (n,), study.definitions.family(cell.points).extensible)
+    tiles = None if pilot.failed_pilots else Tiles(study.definitions, work, pilot.fitted)
     if tiles and tiles.any_left:
         names = tiles.columns[cell].quantities
         # Measured from each stratum's first value, so that the squares do not cancel.
@@ -89,7 +88,7 @@ def _measure(study: Study, cell: Cell, n: int, strata: int) -> dict[str, tuple[f
                     offsets = values - origins[:, index % strata]
                     np.add.at(sums.T, index % strata, offsets.T)
                     np.add.at(squares.T, index % strata, offsets.T**2)
-    failures = pilot.failures | (tiles.failures if tiles else {})
+    failures = tiles.failures if tiles else pilot.failed_pilots
     for cause in failures.values():
         raise RunError(f"{study.definitions.describe(cell)}: {printable(cause)}")
     each = n // strata

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+from qmcstudy.cells import Cell
 from qmcstudy.errors import InputError
 from qmcstudy.methods.constructions import ROTATIONS
 from qmcstudy.methods.integrand import evaluations_per_point
 from qmcstudy.problems.problem import Problem
 from qmcstudy.sequences.catalogue import read_sequence
 from qmcstudy.study.blocks import Pass
-from qmcstudy.study.cell import Cell, Definitions
+from qmcstudy.study.definitions import Definitions
 from qmcstudy.study.study import Study
 
 _INTERLACED = {"kind": "sobol", "interlacing": 2, "label": "interlaced sobol"}
@@ -61,9 +62,9 @@ def method_axes(
 
 def contenders(study: Study, chosen: Mapping[str, Any]) -> list[Cell]:
     """The cells that can give an interval, with the default first."""
-    cells = [cell for cell in study.cells() if not study.definitions.deterministic(cell)]
+    cells = [cell for cell in study.cells() if not study.definitions.deterministic(cell.points)]
     if not chosen.keys() & {"sequence", "randomisation"}:
-        cells = [cell for cell in cells if cell[:2] in _POINTS]
+        cells = [cell for cell in cells if cell.points in _POINTS]
     if not cells:
         raise InputError("methods: unrandomised points give no interval. Add a randomisation.")
     return cells
@@ -72,16 +73,22 @@ def contenders(study: Study, chosen: Mapping[str, Any]) -> list[Cell]:
 def work(definitions: Definitions, cell: Cell) -> float:
     """The modelled seconds of one point. A user's function is taken to cost most of them."""
     seconds = Pass((cell,), (1,), extensible=True).cost
-    if definitions.problems[cell.swept].foreign:
+    if definitions.problem(cell.setting).foreign:
         seconds += (
-            1e-9 * (50 + 10 * cell.dimension) * evaluations_per_point(cell.variance_reduction)
+            1e-9
+            * (50 + 10 * cell.dimension)
+            * evaluations_per_point(cell.method.variance_reduction)
         )
-    return seconds + 1e-9 * cell.dimension * 4 * (cell.sequence == _INTERLACED["label"])
+    return seconds + 1e-9 * cell.dimension * 4 * (cell.points.sequence == _INTERLACED["label"])
 
 
 def pilot_points(cell: Cell) -> float:
     """Roughly what the method's own pilot evaluates."""
     gradients = (
-        0 if cell.construction not in ROTATIONS else 32 if cell.construction == "lt" else 256
+        0
+        if cell.method.construction not in ROTATIONS
+        else 32
+        if cell.method.construction == "lt"
+        else 256
     )
-    return gradients * 2 * cell.dimension + 2**17 * ("importance" in cell.variance_reduction)
+    return gradients * 2 * cell.dimension + 2**17 * ("importance" in cell.method.variance_reduction)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from qmcstudy.cells import AXES, Cell
 from qmcstudy.errors import InputError
 from qmcstudy.execution.job import open_job
 from qmcstudy.execution.runner import Runner
@@ -25,7 +26,6 @@ from qmcstudy.solve.trial import Goal, Trial
 from qmcstudy.stopping import Tolerance
 from qmcstudy.storage.place import Location
 from qmcstudy.study import axes
-from qmcstudy.study.cell import AXES, Cell
 from qmcstudy.study.grid import read_stop
 from qmcstudy.study.study import Study
 
@@ -92,7 +92,7 @@ def integrate(
     cells, goal = contenders(study, chosen), Goal(tolerance, budget, insists)
 
     if ladder and _is_flat(study, ladder):
-        cells, ladder = [cell for cell in cells if cell[4:] == ladder.cells[0][4:]], None
+        cells, ladder = [cell for cell in cells if cell.setting == ladder.cells[0].setting], None
 
     runner = Runner(study.definitions, scheduler, workers, wait, progress)
     with runner, open_job(study, store, runner) as job:
@@ -101,11 +101,11 @@ def integrate(
         job.note(found.cells)
         results = job.publish(found.cells)
     cell = found.cells[-1]
-    method = dict(zip(AXES[:4], cell[:4], strict=True))
+    method = dict(zip(AXES[:4], (*cell.points, *cell.method), strict=True))
     if found.controlled:
-        roles = study.definitions.problems[cell.swept].roles()
+        roles = study.definitions.problem(cell.setting).roles()
         method["controls"] = ", ".join(name for name in roles if roles[name] == "control")
-    doubts = [found.failure or "", *study.definitions.problems[cell.swept].doubts()]
+    doubts = [found.failure or "", *study.definitions.problem(cell.setting).doubts()]
     doubts += [each.text for each in trial.cautions(cell) if each.phrase != HEAVY_TAIL]
     ends = np.column_stack([found.mean, found.mean - found.width, found.mean + found.width])
     quantities = {name: tuple(row) for name, row in zip(found.names, ends.tolist(), strict=True)}
@@ -138,8 +138,8 @@ def _fastest(trial: Trial, cells: list[Cell], runner: Runner) -> Finding:
         with open_job(apart, None, runner) as job:
             winner = race(Trial(job, goal), cells, winner, allowed * spread.seen)
     found = follow(trial, winner.cell, winner.coefficients)[0]
-    if (found.failure or "").endswith(EXHAUSTED) and winner.cell[:2] != default[:2]:
-        return follow(trial, Cell(default.sequence, default.randomisation, *winner.cell[2:]))[0]
+    if (found.failure or "").endswith(EXHAUSTED) and winner.cell.points != default.points:
+        return follow(trial, winner.cell._replace(points=default.points))[0]
     return found
 
 
@@ -194,19 +194,19 @@ def _is_flat(study: Study, ladder: Ladder) -> bool:
 
 
 def _ladder(study: Study, cells: list[Cell], grid: Mapping[str, Any], axis: str) -> Ladder:
-    levels = len({cell[4:] for cell in cells})
+    levels = len({cell.setting for cell in cells})
     if levels < LEAST_LEVELS:
         raise InputError(f"refine: the bias needs at least {LEAST_LEVELS} levels. Add finer ones.")
-    counts = Counter(cell[:4] for cell in cells)
+    counts = Counter((cell.points, cell.method) for cell in cells)
     method = max(counts, key=counts.__getitem__)
-    cells = [cell for cell in cells if cell[:4] == method]
+    cells = [cell for cell in cells if (cell.points, cell.method) == method]
     if axis == "dimension":
         return Ladder(cells, np.array([cell.dimension for cell in cells], float))
     doubling = np.exp2(np.arange(float(levels)))
     (name,) = study.definitions.swept
     labels = study.axes[name]
     if isinstance(labels[0], str | bool):
-        cells.sort(key=lambda cell: labels.index(cell.swept[0]))
+        cells.sort(key=lambda cell: labels.index(cell.setting.swept[0]))
         return Ladder(cells, doubling)
     given = np.array([real(value) for value in grid[axis]])
     if not (np.all(np.diff(given) > 0) or np.all(np.diff(given) < 0)):

@@ -13,11 +13,11 @@ from functools import partial
 import numpy as np
 
 from qmcstudy.analysis.wording.number_formats import scientific
+from qmcstudy.cells import Cell
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.solve.single import Finding, is_representative, known_trouble, out_of_budget
 from qmcstudy.solve.spread import Spread
 from qmcstudy.solve.trial import Trial
-from qmcstudy.study.cell import Cell
 
 LEAST_LEVELS = 3
 _FIRST_N, _FIRST_BASE_N = 2**4, 2**7

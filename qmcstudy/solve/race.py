@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qmcstudy.cells import Cell
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.solve.candidates import pilot_points, work
 from qmcstudy.solve.trial import Sample, Trial
-from qmcstudy.study.cell import Cell
 
 #: Of the work that the leader is expected to need: what each of the two heats may take.
 SHARE = 1 / 12
@@ -31,9 +31,11 @@ class Winner:
 
 def race(trial: Trial, cells: list[Cell], leader: Winner, allowed: Floats) -> Winner:
     """The trial has points of its own, so that the winner's luck does not reach the answer."""
-    ways = [cell for cell in cells if cell[:2] == leader.cell[:2]]
+    ways = [cell for cell in cells if cell.points == leader.cell.points]
     leader = _heat(trial, ways, leader, allowed)
-    return _heat(trial, [cell for cell in cells if cell[2:] == leader.cell[2:]], leader, allowed)
+    return _heat(
+        trial, [cell for cell in cells if cell.integrand == leader.cell.integrand], leader, allowed
+    )
 
 
 def _heat(trial: Trial, cells: list[Cell], leader: Winner, allowed: Floats) -> Winner:
@@ -69,7 +71,7 @@ def _heat(trial: Trial, cells: list[Cell], leader: Winner, allowed: Floats) -> W
 
 
 def _has_controls(trial: Trial, cell: Cell) -> bool:
-    return "control" in trial.definitions.problems[cell.swept].roles().values()
+    return "control" in trial.definitions.problem(cell.setting).roles().values()
 
 
 def _forecast(trial: Trial, cell: Cell, allowed: Floats, usual: Floats | None) -> Winner:
@@ -84,7 +86,7 @@ def _forecast(trial: Trial, cell: Cell, allowed: Floats, usual: Floats | None) -
             spread = replace(spread, rate=spread.rate - chance)
         n = spread.needed(allowed / trial.factor) * (1 if coefficients is None else 1.5)
         fits = n < 2**40 and max(trial.sizes(cell, 2 * int(n) + 1), default=0) >= n / 2
-        if spread.seen.all() and (fits or trial.definitions.family(cell).capacity > 2**40):
+        if spread.seen.all() and (fits or trial.definitions.family(cell.points).capacity > 2**40):
             seconds = max(n, _FIRST_N) * trial.replicates * work(trial.definitions, cell)
             best = min(best, Winner(cell, coefficients, seconds), key=lambda each: each.seconds)
     return best

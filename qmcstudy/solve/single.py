@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qmcstudy.analysis.wording.number_formats import scientific
+from qmcstudy.cells import Cell
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.problems.problem import HEAVY_TAIL, INFINITE_VARIANCE, NO_DERIVATIVE
 from qmcstudy.solve.spread import Spread
 from qmcstudy.solve.trial import Trial
-from qmcstudy.study.cell import Cell
 
 FIRST_N = 2**7
 #: Coordinates, and evaluations, after which values that are all equal are given up on.
@@ -84,7 +84,7 @@ def _verdict(trial: Trial, cell: Cell, spread: Spread, width: Floats) -> str | N
         return reason
     following = trial.sizes(cell, 8 * trial.reached[cell])
     if following[-1] <= sample.sizes[-1]:
-        return f"{cell.sequence} has no more than {spread.n:,} points. {EXHAUSTED}"
+        return f"{cell.points.sequence} has no more than {spread.n:,} points. {EXHAUSTED}"
     forecast = spread.needed(allowed / trial.factor) * trial.replicates
     if trial.cost(cell, 2 * trial.reached[cell]) > goal.left:
         return out_of_budget(trial, spread, forecast)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qmcstudy.analysis.uncertainty.accuracy import ROUNDING
+from qmcstudy.cells import Cell
 from qmcstudy.errors import InputError, RunError
 from qmcstudy.execution.job import Job
 from qmcstudy.inputs.names import printable
@@ -15,7 +16,6 @@ from qmcstudy.problems.problem import Caution, Fitted, Rounding
 from qmcstudy.solve.spread import Spread, width_factor
 from qmcstudy.solve.tails import DEEPEST, Tails
 from qmcstudy.stopping import Tolerance
-from qmcstudy.study.cell import Cell, pilot_of
 
 #: The inverse normal's own error.
 _NORMAL_ROUNDING = 1e-13
@@ -73,7 +73,7 @@ class Trial:
 
     def sizes(self, cell: Cell, n: int) -> tuple[int, ...]:
         """The sizes up to about n that suit the cell's points. Single points show the values."""
-        family, found = self.definitions.family(cell), set()
+        family, found = self.definitions.family(cell.points), set()
         for power in range(n.bit_length()):
             size = family.balanced_size(cell.dimension, 1 << power)
             try:
@@ -88,8 +88,10 @@ class Trial:
         return self._evaluations(cell, self.sizes(cell, n)) - self.goal.spent.get((self, cell), 0)
 
     def _evaluations(self, cell: Cell, sizes: tuple[int, ...]) -> int:
-        points = max(sizes, default=0) if self.definitions.family(cell).extensible else sum(sizes)
-        return points * self.replicates * evaluations_per_point(cell.variance_reduction)
+        points = (
+            max(sizes, default=0) if self.definitions.family(cell.points).extensible else sum(sizes)
+        )
+        return points * self.replicates * evaluations_per_point(cell.method.variance_reduction)
 
     def advance(self, wanted: Mapping[Cell, int], *, forgiving: bool = False) -> None:
         """Unless `forgiving`, a cell that fails is an error."""
@@ -98,9 +100,9 @@ class Trial:
         self.reached |= wanted
         pilots, truths = self.job.pilots(asked), self.job.study.exact
         for cell, sizes in asked.items():
-            fitted = pilots.get(pilot_of(cell), {})
+            fitted = pilots.get(cell.integrand, {})
             self.goal.spent[self, cell] = self._evaluations(cell, sizes)
-            self.goal.spent[self, pilot_of(cell)] = int(fitted.get(EVALUATIONS, [0])[0])
+            self.goal.spent[self, cell.integrand] = int(fitted.get(EVALUATIONS, [0])[0])
             if cell in found:
                 self.samples[cell] = self._sample(cell, sizes, found[cell], fitted, truths(cell))
             elif forgiving:
@@ -130,7 +132,7 @@ class Trial:
         return Sample(sizes, names, values, errors, relative * size + absolute)
 
     def cautions(self, cell: Cell) -> list[Caution]:
-        fitted = self.job.pilots([cell]).get(pilot_of(cell), {})
+        fitted = self.job.pilots([cell]).get(cell.integrand, {})
         return self.definitions.integrand(cell).cautions(fitted)
 
     def probed(self, cell: Cell) -> int:
@@ -143,9 +145,9 @@ class Trial:
         if not integrand.problem.foreign:
             return None
         if cell not in self._tails:
-            fitted, names = self.job.pilots([cell])[pilot_of(cell)], self.samples[cell].names
+            fitted, names = self.job.pilots([cell])[cell.integrand], self.samples[cell].names
             self._tails[cell] = Tails(integrand, fitted, names, self.definitions.seed)
-        tails, each = self._tails[cell], evaluations_per_point(cell.variance_reduction)
+        tails, each = self._tails[cell], evaluations_per_point(cell.method.variance_reduction)
         least = min(max(self.goal.spent[self, cell] // _PROBE_SHARE, _LEAST_PROBE), 2**16)
         most = min(tails.size + max(self.goal.left, 0) // each, DEEPEST)
         light = most < 32 or tails.are_light(least, most)

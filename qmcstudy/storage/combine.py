@@ -11,15 +11,16 @@ from qmcstudy.inputs.axis_label import read_label
 from qmcstudy.inputs.code.changes import same_values
 from qmcstudy.inputs.names import choose
 from qmcstudy.storage.dataset import build_dataset, union_axes
+from qmcstudy.storage.entry import Entry
 from qmcstudy.storage.identity import differences, in_brief, redefined
-from qmcstudy.storage.layout import Key, Label, method_of
+from qmcstudy.storage.layout import CellKey, Label
 from qmcstudy.storage.ledger import Ledger
 from qmcstudy.storage.lock import writer_lock
 from qmcstudy.storage.marker import FORMAT_VERSION
 from qmcstudy.storage.place import Location, Place
 from qmcstudy.storage.publish import publish
 from qmcstudy.storage.reading import read_ledger
-from qmcstudy.storage.tally import Entry, Tally
+from qmcstudy.storage.tally import Tally
 
 
 def merge(stores: Iterable[Location], store: Location | None = None) -> xr.Dataset:
@@ -61,12 +62,12 @@ def _conflicts(first: Ledger, second: Ledger) -> list[str]:
     name = a.layouts[-1].describe
     for cell in a.heaps:
         if b.version(cell) not in (None, a.version(cell)):
-            found.append(f"{name(cell)} has two versions of its method")
+            found.append(f"{name(cell.cell)} has two versions of its method")
     for key, old in a.pilots.items():
         new = b.pilots.get(key, old)
-        parts = old.keys() & new.keys() - {"evaluations"}
-        if not all(same_values(old[part], new[part]) for part in parts):
-            found.append(f"{name(key[0])} has two different pilots, or its function differs")
+        parts = old.arrays.keys() & new.arrays.keys() - {"evaluations"}
+        if not all(same_values(old.arrays[part], new.arrays[part]) for part in parts):
+            found.append(f"{name(old.integrand)} has two different pilots, or its function differs")
     return found
 
 
@@ -74,14 +75,15 @@ def drop(source: Location, chosen: Mapping[str, Sequence[str]], store: Location)
     """Leave out the cells that have one of the labels on every chosen axis. Returns how many."""
     place, old = _unused(store), read_ledger(source).tally
     order, axes = old.layouts[-1].order, union_axes(old.layouts)
-    labels: dict[int, set[Label]] = {}
+    labels: dict[str, set[Label]] = {}
     for typed, texts in chosen.items():
         axis = typed if typed in order else choose(typed, order, "axis of the cells")
-        own = labels.setdefault(1 + order.index(axis), set())
+        own = labels.setdefault(axis, set())
         own.update(read_label(text, axis, axes[axis]) for text in texts)
 
-    def kept(cell: Key) -> bool:
-        return not all(cell[at] in each for at, each in labels.items())
+    def kept(cell: CellKey) -> bool:
+        own = cell.cell.labels(old.swept)
+        return not all(own[axis] in each for axis, each in labels.items())
 
     cells = {cell for layout in old.history for cell in layout.cells}
     left = set(filter(kept, cells))
@@ -90,9 +92,10 @@ def drop(source: Location, chosen: Mapping[str, Sequence[str]], store: Location)
         raise InputError(f"{which} those labels. Choose some of the cells, but not all.")
     tally = Tally(old.swept)
     tally.add(Entry([x.only(left) for x in old.history if left.intersection(x.cells)]))
-    methods = set(map(method_of, left))
+    integrands = {key.cell.integrand for key in left}
+    stored = set(filter(kept, {*old.heaps, *old.failures}))
     for entry in old.entries():
-        tally.add(entry.only(kept, methods))
+        tally.add(entry.only(left | stored, integrands))
     _write(tally, place)
     return len(cells) - len(left)
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from qmcstudy.cells import Cell, Points, Setting
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import unclashing
-from qmcstudy.storage.layout import Key, Label, Layout
+from qmcstudy.storage.layout import CellKey, Label, Layout
 from qmcstudy.storage.notes import noted
 from qmcstudy.storage.tally import Tally
 from qmcstudy.sums import Records
@@ -46,7 +47,7 @@ def build_dataset(tally: Tally, layouts: Sequence[Layout], format_version: int) 
     cell_axes, shape = tuple(axes), tuple(map(len, axes.values()))
     replicates = max(layout.replicates for layout in layouts)
     newest = {cell: layout for layout in layouts for cell in layout.cells}
-    studies_of: dict[Key, list[Layout]] = {cell: [] for cell in tally.failures}
+    studies_of: dict[CellKey, list[Layout]] = {cell: [] for cell in tally.failures}
     for layout in (*tally.history, *layouts):
         for cell in studies_of.keys() & layout.cells:
             studies_of[cell].append(layout)
@@ -56,28 +57,29 @@ def build_dataset(tally: Tally, layouts: Sequence[Layout], format_version: int) 
     quantity_at = {name: at for at, name in enumerate(roles)}
     size_at = {n: at for at, n in enumerate(sizes)}
     places = {axis: {label: at for at, label in enumerate(axes[axis])} for axis in axes}
-    order = layouts[-1].order
+    swept = layouts[-1].swept
+    setting_axes = tuple(axis for axis in cell_axes if axis in ("dimension", *swept))
 
-    def index(labels: Sequence[Label], skip: int = 0) -> tuple[int, ...]:
-        named = dict(zip(order[skip:], labels, strict=True))
-        return tuple(places[axis][named[axis]] for axis in cell_axes[skip:])
+    def index(key: Cell | Setting) -> tuple[int, ...]:
+        labels = key.labels(swept)
+        return tuple(places[axis][labels[axis]] for axis in cell_axes if axis in labels)
 
     planned = np.zeros((*shape, len(sizes)), np.int64)
     stopped = np.full(shape, np.nan)
-    exact, limit = np.full((2, *shape[4:], len(roles)), np.nan)
+    exact, limit = np.full((2, *(len(axes[axis]) for axis in setting_axes), len(roles)), np.nan)
     for layout in layouts:
         wanted = np.array([size_at[n] for n in layout.sizes])
         for cell in layout.cells:
-            at = index(cell[1:])
+            at = index(cell.cell)
             count, met = tally.reach(layout, cell) if layout.stop else (len(wanted), False)
             if layout.stop:
                 stopped[at] = layout.sizes[count - 1] if met else np.nan
             own = wanted[:count]
             planned[at][own] = np.maximum(planned[at][own], layout.replicates_of(cell))
-        for labels, *truths in layout.truths:
+        for setting, *truths in layout.truths:
             for array, values in zip((exact, limit), truths, strict=True):
                 for name in values.keys() & roles.keys():
-                    array[index(labels, 4)][quantity_at[name]] = values[name]
+                    array[index(setting)][quantity_at[name]] = values[name]
 
     tail = (len(sizes), replicates)
     estimate = np.full((*shape, len(roles), *tail), np.nan)
@@ -85,7 +87,7 @@ def build_dataset(tally: Tally, layouts: Sequence[Layout], format_version: int) 
     controlled = "control" in roles.values()
     covariance = np.full((*shape, len(roles) * controlled, len(roles), *tail), np.nan)
     for cell, number, heap in found:
-        at = index(cell[1:])
+        at = index(cell.cell)
         asked = [n for n in ([number] if number else sizes) if n in size_at]
         if not asked:
             continue
@@ -118,13 +120,13 @@ def build_dataset(tally: Tally, layouts: Sequence[Layout], format_version: int) 
     evaluations = np.outer([work[str(name)] for name in axes["variance_reduction"]], sizes)
     variables: dict[str, Any] = {
         "estimate": ((*cell_axes, "quantity", "n", "replicate"), estimate),
-        "exact": ((*cell_axes[4:], "quantity"), exact),
-        "limit": ((*cell_axes[4:], "quantity"), limit),
+        "exact": ((*setting_axes, "quantity"), exact),
+        "limit": ((*setting_axes, "quantity"), limit),
         "seconds": ((*cell_axes, "n", "replicate"), seconds),
         "evaluations": (("variance_reduction", "n"), evaluations),
         "planned": ((*cell_axes, "n"), planned),
     }
-    cells = {cell: index(cell[1:]) for cell in newest}
+    cells = {cell: index(cell.cell) for cell in newest}
     extra = noted(tally, cells, dict(zip(cell_axes, shape, strict=True)), list(roles), sizes)
     if any(layout.stop for layout in layouts):
         extra["stopped_at"] = cell_axes, stopped
@@ -161,7 +163,7 @@ def _roles(
 
 
 def _complete_studies(
-    totals: Records, sizes: list[int], cell: Key, layouts: list[Layout]
+    totals: Records, sizes: list[int], cell: CellKey, layouts: list[Layout]
 ) -> np.ndarray[Any, np.dtype[np.int64]]:
     """How many replicates of a failed cell to show at each n.
 
@@ -184,7 +186,9 @@ def _array(labels: Iterable[Label]) -> np.ndarray[Any, Any]:
 def _sequence_facts(layouts: Sequence[Layout], axes: dict[str, list[Label]]) -> dict[str, Any]:
     owner = {label: layout for layout in layouts for label in layout.sequences}
     labels = [str(label) for label in axes["sequence"]]
-    deterministic = [[owner[s].deterministic(s, r) for r in axes["randomisation"]] for s in labels]
+    deterministic = [
+        [owner[s].deterministic(Points(s, str(r))) for r in axes["randomisation"]] for s in labels
+    ]
     return {
         "sequence_kind": ("sequence", _array(owner[s].sequences[s]["kind"] for s in labels)),
         "extensible": ("sequence", _array(owner[s].sequences[s]["extensible"] for s in labels)),

@@ -6,14 +6,17 @@ Arrays are little-endian doubles in base64, so they lose no bit.
 import base64
 import json
 import struct
+from dataclasses import replace
 from typing import Any
 
 import google_crc32c
 import numpy as np
 from numcodecs import Zstd
 
-from qmcstudy.storage.layout import Layout
-from qmcstudy.storage.tally import Entry
+from qmcstudy.cells import Cell, IntegrandKey, Method, Points, Setting
+from qmcstudy.measurements import Arrays
+from qmcstudy.storage.entry import Entry, StoredPilot, StoredSums
+from qmcstudy.storage.layout import CellKey, Label, Layout, Truth
 from qmcstudy.sums import Columns, Records, Sums
 
 
@@ -33,45 +36,115 @@ def unseal(chunk: bytes) -> dict[str, Any] | None:
 
 
 def encode(entry: Entry) -> dict[str, Any]:
-    sums = [
-        {
-            "cell": cell,
-            "series": series,
-            **vars(part.columns),
-            "replicates": [part.replicates.start, part.replicates.stop],
-            "nodes": part.nodes,
-            "records": _encode_array(part.records),
-        }
-        for cell, series, part in entry.sums
-    ]
-    pilots = [
-        {"cell": cell, "version": version, "fitted": {k: _encode_array(x) for k, x in fit.items()}}
-        for cell, version, fit in entry.pilots
-    ]
     return {
-        "layouts": [vars(layout) for layout in entry.layouts],
-        "pilots": pilots,
-        "notes": [{"cell": cell, "note": note} for cell, note in entry.notes],
-        "sums": sums,
-        "failures": [{"cell": cell, "message": message} for cell, message in entry.failures],
+        "layouts": [_encode_layout(layout) for layout in entry.layouts],
+        "pilots": [_encode_pilot(pilot) for pilot in entry.pilots],
+        "notes": [
+            {"cell": _flatten_integrand(key), "note": note} for key, note in entry.notes.items()
+        ],
+        "sums": [_encode_sums(item) for item in entry.sums],
+        "failures": [
+            {"cell": _flatten_cell(key), "message": cause} for key, cause in entry.failures.items()
+        ],
     }
 
 
 def decode(document: dict[str, Any]) -> Entry:
     """Format 1 has no notes, versions or absent quantities."""
-    entry = Entry(layouts=[Layout.from_json(layout) for layout in document["layouts"]])
-    for item in document["pilots"]:
-        fitted = {name: _decode_array(array) for name, array in item["fitted"].items()}
-        entry.pilots.append((tuple(item["cell"]), item.get("version", ""), fitted))
-    for item in document["sums"]:
-        names, absent = tuple(item["quantities"]), tuple(item.get("absent", ()))
-        columns = Columns(names, item["moments"], absent, item.get("version", ""))
-        nodes = tuple((start, stop) for start, stop in item["nodes"])
-        sums = Sums(columns, range(*item["replicates"]), nodes, _decode_array(item["records"]))
-        entry.sums.append((tuple(item["cell"]), item["series"], sums))
-    entry.notes = [(tuple(item["cell"]), item["note"]) for item in document.get("notes", ())]
-    entry.failures = [(tuple(item["cell"]), item["message"]) for item in document["failures"]]
-    return entry
+    return Entry(
+        layouts=[_decode_layout(item) for item in document["layouts"]],
+        pilots=[_decode_pilot(item) for item in document["pilots"]],
+        notes={_read_integrand(item["cell"]): item["note"] for item in document.get("notes", ())},
+        sums=[_decode_sums(item) for item in document["sums"]],
+        failures={_read_cell(item["cell"]): item["message"] for item in document["failures"]},
+    )
+
+
+# A key is stored as one flat list of its labels.
+
+
+def _flatten_setting(setting: Setting) -> list[Label]:
+    return [setting.dimension, *setting.swept]
+
+
+def _read_setting(labels: list[Any]) -> Setting:
+    dimension, *swept = labels
+    return Setting(dimension, tuple(swept))
+
+
+def _flatten_integrand(key: IntegrandKey) -> list[Label]:
+    return [*key.method, *_flatten_setting(key.setting)]
+
+
+def _read_integrand(labels: list[Any]) -> IntegrandKey:
+    construction, variance_reduction, *setting = labels
+    return IntegrandKey(Method(construction, variance_reduction), _read_setting(setting))
+
+
+def _flatten_cell(key: CellKey) -> list[Label]:
+    return [key.definition, *key.cell.points, *_flatten_integrand(key.cell.integrand)]
+
+
+def _read_cell(labels: list[Any]) -> CellKey:
+    definition, sequence, randomisation, *integrand = labels
+    method, setting = _read_integrand(integrand)
+    return CellKey(definition, Cell(Points(sequence, randomisation), method, setting))
+
+
+def _encode_layout(layout: Layout) -> dict[str, Any]:
+    return vars(layout) | {
+        "cells": [_flatten_cell(key) for key in layout.cells],
+        "truths": [[_flatten_setting(x.setting), x.exact, x.limit] for x in layout.truths],
+    }
+
+
+def _decode_layout(item: dict[str, Any]) -> Layout:
+    cells = [_read_cell(labels) for labels in item["cells"]]
+    truths = [Truth(_read_setting(labels), exact, limit) for labels, exact, limit in item["truths"]]
+    return replace(Layout(**item), cells=cells, truths=truths)
+
+
+def _encode_pilot(pilot: StoredPilot) -> dict[str, Any]:
+    return {
+        "cell": _flatten_integrand(pilot.integrand),
+        "version": pilot.version,
+        "fitted": _encode_arrays(pilot.arrays),
+    }
+
+
+def _decode_pilot(item: dict[str, Any]) -> StoredPilot:
+    arrays = _decode_arrays(item["fitted"])
+    outputs = [name.removeprefix("quantity:") for name in arrays if name.startswith("quantity:")]
+    key = _read_integrand(item["cell"])
+    return StoredPilot(key, item.get("version", ""), arrays, tuple(outputs))
+
+
+def _encode_sums(item: StoredSums) -> dict[str, Any]:
+    sums = item.sums
+    return {
+        "cell": _flatten_cell(item.key),
+        "series": item.series,
+        **vars(sums.columns),
+        "replicates": [sums.replicates.start, sums.replicates.stop],
+        "nodes": sums.nodes,
+        "records": _encode_array(sums.records),
+    }
+
+
+def _decode_sums(item: dict[str, Any]) -> StoredSums:
+    names, absent = tuple(item["quantities"]), tuple(item.get("absent", ()))
+    columns = Columns(names, item["moments"], absent, item.get("version", ""))
+    nodes = tuple((start, stop) for start, stop in item["nodes"])
+    sums = Sums(columns, range(*item["replicates"]), nodes, _decode_array(item["records"]))
+    return StoredSums(_read_cell(item["cell"]), item["series"], sums)
+
+
+def _encode_arrays(arrays: Arrays) -> dict[str, Any]:
+    return {name: _encode_array(array) for name, array in arrays.items()}
+
+
+def _decode_arrays(items: dict[str, Any]) -> Arrays:
+    return {name: _decode_array(item) for name, item in items.items()}
 
 
 def _encode_array(array: Records) -> dict[str, Any]:

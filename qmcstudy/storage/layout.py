@@ -2,37 +2,50 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
+from qmcstudy.cells import AXES, SUITE_AXIS, Cell, IntegrandKey, Points, Setting, describe
 from qmcstudy.inputs.axis_label import Label as Label
-from qmcstudy.inputs.names import printable
-
-#: A cell in the ledger: the definition of its sequence, then its label on each of `Layout.order`.
-Key = tuple[Label, ...]
-
-NAMED_AXES = ("sequence", "randomisation", "construction", "variance_reduction", "dimension")
 
 
-def method_of(cell: Key) -> Key:
-    """A cell apart from its points. Pilots and notes are kept under this."""
-    return cell[3:]
+class CellKey(NamedTuple):
+    """A cell as a store knows it."""
+
+    #: Of the cell's sequence, so that no sum can end up under a label that was redefined.
+    definition: str
+    cell: Cell
+
+
+class Truth(NamedTuple):
+    """The true values of one integral, by quantity."""
+
+    setting: Setting
+    exact: dict[str, float]
+    limit: dict[str, float]
 
 
 @dataclass(frozen=True)
 class Widening:
-    """From keys that end in the values of some swept parameters to keys that end in more."""
+    """Adds the values of further swept parameters to keys that were made without them."""
 
-    #: In alphabetical order.
+    #: The parameters that the keys have already, in alphabetical order.
     swept: tuple[str, ...]
     #: The value at which each further parameter was fixed.
     fixed: Mapping[str, Label]
 
-    def __call__(self, key: Key) -> Key:
+    def setting(self, setting: Setting) -> Setting:
+        values = {**dict(zip(self.swept, setting.swept, strict=True)), **self.fixed}
+        return Setting(setting.dimension, tuple(values[name] for name in sorted(values)))
+
+    def integrand(self, key: IntegrandKey) -> IntegrandKey:
         if not self.fixed:
             return key
-        head = len(key) - len(self.swept)
-        values = {**dict(zip(self.swept, key[head:], strict=True)), **self.fixed}
-        return (*key[:head], *(values[name] for name in sorted(values)))
+        return IntegrandKey(key.method, self.setting(key.setting))
+
+    def cell(self, key: CellKey) -> CellKey:
+        if not self.fixed:
+            return key
+        return CellKey(key.definition, key.cell._replace(setting=self.setting(key.cell.setting)))
 
 
 @dataclass(frozen=True)
@@ -41,14 +54,13 @@ class Layout:
     axes: dict[str, list[Label]]
     sizes: list[int]
     replicates: int
-    cells: list[Key]
+    cells: list[CellKey]
     #: By label: `definition`, `kind`, `extensible` and `self_randomising`.
     sequences: dict[str, dict[str, Any]]
     #: Evaluations of the integrand for each point, by variance reduction.
     evaluations: dict[str, int]
     roles: dict[str, str]
-    #: Rows of [labels of the dimension and swept parameters, exact values, limits].
-    truths: list[list[Any]]
+    truths: list[Truth]
     study: dict[str, Any]
     versions: dict[str, str]
     #: As `storage.identity` describes it.
@@ -56,30 +68,24 @@ class Layout:
     #: The keys of [stop], if cells end at a tolerance.
     stop: dict[str, float] | None = None
 
-    @classmethod
-    def from_json(cls, values: dict[str, Any]) -> "Layout":
-        values = values | {"cells": [tuple(cell) for cell in values["cells"]]}
-        return cls(**values)
-
     @property
     def swept(self) -> tuple[str, ...]:
-        return tuple(sorted(self.axes.keys() - set(NAMED_AXES)))
+        return tuple(sorted(self.axes.keys() - set(AXES)))
 
     @property
     def order(self) -> tuple[str, ...]:
-        """The axes as a key lists them, which does not depend on how the grid was written."""
-        return (*NAMED_AXES, *self.swept)
+        """The axes as a cell lists them, which does not depend on how the grid was written."""
+        return (*AXES, *self.swept)
 
-    def describe(self, key: Key) -> str:
-        """A cell or a method, in words."""
-        pairs = reversed(list(zip(self.order[::-1], key[::-1], strict=False)))
-        return printable(", ".join(f"{axis}={label}" for axis, label in pairs if label != "none"))
+    def describe(self, key: Cell | IntegrandKey) -> str:
+        return describe(key.labels(self.swept))
 
-    def deterministic(self, sequence: Label, randomisation: Label) -> bool:
-        return randomisation == "none" and not self.sequences[str(sequence)]["self_randomising"]
+    def deterministic(self, points: Points) -> bool:
+        self_randomising = self.sequences[points.sequence]["self_randomising"]
+        return points.randomisation == "none" and not self_randomising
 
-    def replicates_of(self, cell: Key) -> int:
-        return 1 if self.deterministic(cell[1], cell[2]) else self.replicates
+    def replicates_of(self, key: CellKey) -> int:
+        return 1 if self.deterministic(key.cell.points) else self.replicates
 
     def covers(self, other: "Layout") -> bool:
         """Whether this study asks for everything that the other does."""
@@ -105,15 +111,18 @@ class Layout:
         return replace(
             self,
             axes=self.axes | {name: [value] for name, value in widen.fixed.items()},
-            cells=[widen(cell) for cell in self.cells],
-            truths=[[list(widen(tuple(labels))), *rest] for labels, *rest in self.truths],
+            cells=[widen.cell(key) for key in self.cells],
+            truths=[each._replace(setting=widen.setting(each.setting)) for each in self.truths],
         )
 
-    def only(self, left: set[Key]) -> "Layout":
+    def only(self, left: set[CellKey]) -> "Layout":
         """Some cells, with no trace of the other labels, which are free to mean something new."""
-        cells = [cell for cell in self.cells if cell in left]
-        used = dict(zip(self.order, map(set, list(zip(*cells, strict=True))[1:]), strict=True))
-        settings = {cell[5:] for cell in cells}
+        cells, swept = [key for key in self.cells if key in left], self.swept
+        used: dict[str, set[Label]] = {axis: set() for axis in self.axes}
+        for key in cells:
+            for axis, label in key.cell.labels(swept).items():
+                used[axis].add(label)
+        settings = {key.cell.setting for key in cells}
         names = {f"{axis} {label!r}" for axis, labels in used.items() for label in labels}
         problems, methods = self.identity["problems"], self.identity.get("methods", {})
         return replace(
@@ -123,10 +132,10 @@ class Layout:
             },
             cells=cells,
             sequences={k: v for k, v in self.sequences.items() if k in used["sequence"]},
-            truths=[row for row in self.truths if tuple(row[0]) in settings],
+            truths=[each for each in self.truths if each.setting in settings],
             identity=self.identity
             | {
-                "problems": {k: v for k, v in problems.items() if not k or k in used["problem"]},
+                "problems": {k: v for k, v in problems.items() if not k or k in used[SUITE_AXIS]},
                 "methods": {k: v for k, v in methods.items() if k in names},
             },
         )

@@ -15,6 +15,7 @@ from typing import Any
 
 from qmcstudy.errors import InputError, RunError, StudyWarning
 from qmcstudy.storage.encoding import decode, encode, seal, unseal
+from qmcstudy.storage.entry import Entry
 from qmcstudy.storage.identity import Identity, from_format_1
 from qmcstudy.storage.layout import Widening
 from qmcstudy.storage.marker import (
@@ -27,7 +28,7 @@ from qmcstudy.storage.marker import (
     write_marker,
 )
 from qmcstudy.storage.place import Place
-from qmcstudy.storage.tally import Entry, Tally
+from qmcstudy.storage.tally import Tally
 
 #: Entries beyond the last snapshot at which the ledger is compacted.
 COMPACT_AT = 256

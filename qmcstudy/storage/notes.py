@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qmcstudy.storage.layout import Key, method_of
+from qmcstudy.storage.layout import CellKey
 from qmcstudy.storage.tally import Tally
 
 SUPERSEDED = (
@@ -16,7 +16,7 @@ SUPERSEDED = (
 
 def noted(
     tally: Tally,
-    cells: Mapping[Key, tuple[int, ...]],
+    cells: Mapping[CellKey, tuple[int, ...]],
     shape: dict[str, int],
     quantities: list[str],
     sizes: list[int],
@@ -34,7 +34,7 @@ def noted(
     relative, absolute = np.zeros((2, *lengths))
     certain = np.zeros(lengths[:-1], bool)
     for cell, at in cells.items():
-        if (note := tally.notes.get(method_of(cell))) is None:
+        if (note := tally.notes.get(cell.cell.integrand)) is None:
             continue
         cautions = note.get("cautions", [])
         if tally.version(cell) not in (None, note.get("version", "")):

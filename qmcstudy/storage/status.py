@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qmcstudy.cells import Cell
 from qmcstudy.inputs.names import printable
 from qmcstudy.inputs.numbers import duration
 from qmcstudy.storage.dataset import build_dataset
-from qmcstudy.storage.layout import Key
+from qmcstudy.storage.layout import CellKey
 from qmcstudy.storage.lock import live_writer
 from qmcstudy.storage.place import Location
 from qmcstudy.storage.reading import read_ledger
@@ -28,16 +29,18 @@ def status_lines(store: Location) -> Iterator[str]:
     done = results["seconds"].notnull().sum("replicate").transpose(*newest.order, "n").values
     complete, asked = done.sum(axis=-1), planned.values.sum(axis=-1)
     labels = [results[axis].values.tolist() for axis in newest.order]
-    failures = {cell[1:]: cause for cell, cause in tally.failures.items()}
+    failures = {key.cell: cause for key, cause in tally.failures.items()}
     if any(layout.roles != newest.roles for layout in tally.layouts):
-        for cell, lacking in _lacking_quantities(tally):
-            at = tuple(each.index(label) for each, label in zip(labels, cell[1:], strict=True))
+        for key, lacking in _lacking_quantities(tally):
+            own = key.cell.labels(newest.swept).values()
+            at = tuple(each.index(label) for each, label in zip(labels, own, strict=True))
             complete[at] = min(complete[at], asked[at] - lacking)
 
     name = newest.describe
     failed, unfinished = [], []
     for at in map(tuple, np.argwhere(complete < asked)):
-        cell = tuple(each[i] for each, i in zip(labels, at, strict=True))
+        named = {axis: each[i] for axis, each, i in zip(newest.order, labels, at, strict=True)}
+        cell = Cell.from_labels(named, newest.swept)
         if cell in failures:
             failed.append(f"failed      {name(cell)}: {printable(failures[cell])}")
         else:
@@ -67,7 +70,7 @@ def status_lines(store: Location) -> Iterator[str]:
         yield f"unfinished  {len(unfinished) - _CELLS_SHOWN:,} more cells"
 
 
-def _lacking_quantities(tally: Tally) -> Iterator[tuple[Key, int]]:
+def _lacking_quantities(tally: Tally) -> Iterator[tuple[CellKey, int]]:
     """How many estimates of a cell lack a Greek or control that one of the studies wants."""
     for layout in tally.layouts:
         for cell in layout.cells:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from qmcstudy.errors import InputError
 from qmcstudy.storage.dataset import build_dataset, union_axes
+from qmcstudy.storage.entry import Entry
 from qmcstudy.storage.identity import Identity, differences, in_brief, redefined
 from qmcstudy.storage.layout import Label, Layout
 from qmcstudy.storage.ledger import Ledger
@@ -16,7 +17,7 @@ from qmcstudy.storage.lock import Lease, writer_lock
 from qmcstudy.storage.marker import FORMAT_VERSION
 from qmcstudy.storage.place import Location, Place
 from qmcstudy.storage.publish import is_published, publish
-from qmcstudy.storage.tally import Entry, Tally
+from qmcstudy.storage.tally import Tally
 
 #: The most finished work that a crash can lose.
 FLUSH_SECONDS = 1.0

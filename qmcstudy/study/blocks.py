@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from qmcstudy.cells import Cell
 from qmcstudy.kernels.stages import MAX_TILE_POINTS, tile_points
 from qmcstudy.methods.integrand import evaluations_per_point
 from qmcstudy.paths.principal import pca_cost
-from qmcstudy.study.cell import Cell
 from qmcstudy.study.study import Study
 
 #: Cells that run together on the same tile. A user's function may be slow, so fewer of those.
@@ -64,7 +64,7 @@ class Pass:
     def cost(self) -> float:
         """A guess at the seconds that one point takes, until there is a measurement."""
         dimension = self.cells[0].dimension
-        ways = {(cell.construction, cell.variance_reduction) for cell in self.cells}
+        ways = {cell.method for cell in self.cells}
         paths = sum(
             evaluations_per_point(reduction) * (1 + _path_cost(name, dimension))
             + 3 * (reduction == "preintegration")
@@ -132,16 +132,16 @@ def backlogs(
     wanted = dict.fromkeys(study.cells(), study.sizes) if wanted is None else wanted
     alike: dict[tuple[object, ...], list[Cell]] = {}
     for cell, asked in wanted.items():
-        problem = definitions.problems[cell.swept]
-        points = *cell[:2], cell.dimension, definitions.avoids_origin(cell), len(asked), asked[-1]
+        problem = definitions.problem(cell.setting)
+        points = cell.points, cell.dimension, definitions.avoids_origin(cell), len(asked), asked[-1]
         manner = problem.foreign, problem.whole_sample, problem.most_points
         alike.setdefault((*points, *manner), []).append(cell)
     for cells in alike.values():
-        cells.sort(key=lambda cell: (cell.construction, cell.variance_reduction))
-        problem = definitions.problems[cells[0].swept]
+        cells.sort(key=lambda cell: cell.method)
+        problem = definitions.problem(cells[0].setting)
         most = MAX_SHARING_FUNCTIONS if problem.foreign else MAX_SHARING
         most = 1 if problem.whole_sample else most
-        extensible = definitions.family(cells[0]).extensible and not problem.whole_sample
+        extensible = definitions.family(cells[0].points).extensible and not problem.whole_sample
         replicates = study.replicates_of(cells[0])
         for sizes in [wanted[cells[0]]] if extensible else [(n,) for n in wanted[cells[0]]]:
             lacking: dict[tuple[Span, ...], list[Cell]] = {}

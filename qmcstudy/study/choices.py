@@ -4,20 +4,20 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from qmcstudy.cells import IntegrandKey, Method, Setting
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import quote
 from qmcstudy.inputs.parameters import where
 from qmcstudy.methods.constructions import construction_label, default_construction
 from qmcstudy.problems.problem import Problem
 from qmcstudy.study.axes import Label
-from qmcstudy.study.cell import Cell, Definitions
+from qmcstudy.study.definitions import Definitions
 from qmcstudy.study.grid import lacking
 
 
 @dataclass
 class Choices:
-    #: Cells without their points.
-    methods: list[Cell] = field(default_factory=list)
+    integrands: list[IntegrandKey] = field(default_factory=list)
     #: Why a problem, or one of its constructions, does not go with a method.
     skipped: dict[tuple[str, str], str] = field(default_factory=dict)
     warnings: dict[str, None] = field(default_factory=dict)
@@ -31,7 +31,7 @@ def choose_methods(definitions: Definitions, named: Mapping[str, Any]) -> Choice
             _add(found, definitions, named, dimension, values)
         except InputError as error:
             raise InputError(f"problem {quote(label)}: {error}") if label else error from None
-    if not found.methods:
+    if not found.integrands:
         (_, method), reason = next(iter(found.skipped.items()))
         raise InputError(f"[grid] {method} does not apply: {reason}. Choose another method.")
     return found
@@ -77,8 +77,8 @@ def _add(
             found.warnings[_unused_construction(problem)] = None
     for label in labels:
         for reduction in named["variance_reduction"]:
-            method = Cell("", "", label, reduction, dimension, values)
-            integrand = definitions.integrand(method)
+            key = IntegrandKey(Method(label, reduction), Setting(dimension, values))
+            integrand = definitions.integrand(key)
             if reason := integrand.obstacle():
                 found.skipped[name, reduction] = reason
                 continue
@@ -89,7 +89,7 @@ def _add(
                     raise InputError(f"[grid]: {error}") from None
                 found.skipped[name, reduction] = str(error).rstrip(".")
                 continue
-            found.methods.append(method)
+            found.integrands.append(key)
 
 
 def _unused_construction(problem: Problem) -> str:

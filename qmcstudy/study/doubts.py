@@ -3,9 +3,10 @@
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 
+from qmcstudy.cells import Cell, IntegrandKey
 from qmcstudy.inputs.names import printable, quote
 from qmcstudy.problems.problem import Fitted
-from qmcstudy.study.cell import Cell, Definitions, pilot_of
+from qmcstudy.study.definitions import Definitions
 
 _MOST_OF_A_KIND = 4
 
@@ -14,7 +15,7 @@ def doubts(definitions: Definitions, cells: Iterable[Cell], sizes: tuple[int, ..
     cells = list(cells)
     problems = definitions.problems.values()
     slips = dict.fromkeys(doubt for problem in problems for doubt in problem.doubts())
-    points = dict.fromkeys((cell.sequence, cell.randomisation, cell.dimension) for cell in cells)
+    points = dict.fromkeys((*cell.points, cell.dimension) for cell in cells)
     poor = dict.fromkeys(
         f"the sequence {quote(label)} {doubt}"
         for (label, randomisation, dimension), n in itertools.product(points, sizes)
@@ -23,7 +24,7 @@ def doubts(definitions: Definitions, cells: Iterable[Cell], sizes: tuple[int, ..
     found = [*_imbalance(definitions, {(label, d): None for label, _, d in points}, sizes)]
     found += [*list(slips)[:_MOST_OF_A_KIND], *list(poor)[:_MOST_OF_A_KIND]]
     aimed = any((p.importance_shift, p.importance_scale) != (None, None) for p in problems)
-    if aimed and not any("importance" in cell.variance_reduction for cell in cells):
+    if aimed and not any("importance" in cell.method.variance_reduction for cell in cells):
         found.append(
             "importance_shift and importance_scale do nothing unless variance_reduction in "
             '[grid] includes "importance".'
@@ -32,11 +33,14 @@ def doubts(definitions: Definitions, cells: Iterable[Cell], sizes: tuple[int, ..
 
 
 def cautions(
-    definitions: Definitions, cells: Iterable[Cell], least: int, pilots: Mapping[Cell, Fitted]
+    definitions: Definitions,
+    cells: Iterable[Cell],
+    least: int,
+    pilots: Mapping[IntegrandKey, Fitted],
 ) -> list[str]:
     """What the problems and methods know against their results: one message for each phrase."""
-    found: dict[tuple[str, str | None], list[tuple[Cell, str]]] = {}
-    for method in dict.fromkeys(map(pilot_of, cells)):
+    found: dict[tuple[str, str | None], list[tuple[IntegrandKey, str]]] = {}
+    for method in dict.fromkeys(cell.integrand for cell in cells):
         for each in definitions.integrand(method).cautions(pilots.get(method, {})):
             if each.below is None or least < each.below:
                 found.setdefault((each.phrase, each.quantity), []).append((method, each.text))

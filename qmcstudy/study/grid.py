@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from qmcstudy.cells import Points
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import quote, suggest
 from qmcstudy.inputs.numbers import real
@@ -46,12 +47,12 @@ def lacking(grid: Mapping[str, Any], required: str, example: str) -> InputError:
 
 def pair_up(
     sequences: dict[str, Sequence], randomisations: Mapping[str, object] | None
-) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
+) -> tuple[list[Points], list[tuple[str, str]]]:
     """The pairs of a sequence and a randomisation that make sense, and those that are skipped."""
     pairs, skipped = [], []
     for label, family in sequences.items():
         if randomisations is None or family.self_randomising:
-            pairs.append((label, family.randomisations[0]))
+            pairs.append(Points(label, family.randomisations[0]))
             continue
         fitting = [k for k, own in randomisations.items() if own or k in family.randomisations]
         if not fitting:
@@ -59,7 +60,7 @@ def pair_up(
                 f"[grid] randomisation: none of those listed applies to {quote(label)}. "
                 f"Add one of: {', '.join(family.randomisations)}."
             )
-        pairs += [(label, name) for name in fitting]
+        pairs += [Points(label, name) for name in fitting]
         skipped += [(label, name) for name in randomisations if name not in fitting]
     return pairs, skipped
 

@@ -12,7 +12,7 @@ from qmcstudy.inputs.code.shipping import dumps
 from qmcstudy.problems.user.distributions import scipy_table
 from qmcstudy.sequences.families.own_sequence import OwnSequence
 from qmcstudy.sequences.sequence import Sequence
-from qmcstudy.study.cell import Definitions
+from qmcstudy.study.definitions import Definitions
 from qmcstudy.study.study import Study
 
 

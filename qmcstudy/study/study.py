@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
+from qmcstudy.cells import AXES, Cell, IntegrandKey, Method, Setting
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import printable, quote
 from qmcstudy.inputs.numbers import size, whole_between
@@ -16,8 +17,8 @@ from qmcstudy.methods.integrand import Integrand
 from qmcstudy.sequences.catalogue import MAX_SEED
 from qmcstudy.study import axes
 from qmcstudy.study.axes import Label
-from qmcstudy.study.cell import AXES, Cell, Definitions
 from qmcstudy.study.choices import choose_methods
+from qmcstudy.study.definitions import Definitions
 from qmcstudy.study.display import html_table, text_table
 from qmcstudy.study.doubts import doubts
 from qmcstudy.study.grid import lacking, pair_up, read_stop, take_named_axes, typo
@@ -25,7 +26,6 @@ from qmcstudy.study.limits import MAX_CELLS, MAX_ENTRIES, MAX_REPLICATES
 from qmcstudy.study.samples import sample_own_methods
 from qmcstudy.study.sweep import read_sweep
 
-Setting = tuple[int, tuple[Label, ...]]
 Truths = dict[Setting, tuple[dict[str, float], dict[str, float]]]
 
 
@@ -66,7 +66,11 @@ class Study:
         self.sizes: tuple[int, ...] = named["n"]
         pairs, self.skipped = pair_up(named["sequence"], named["randomisation"])
         suite = isinstance(problem, list | tuple)
-        lengths = [pairs, *(named[axis] or [None] for axis in AXES[2:]), *swept.values()]
+        lengths = [
+            pairs,
+            *(named[axis] or [None] for axis in (*Method._fields, "dimension")),
+            *swept.values(),
+        ]
         if (cells := math.prod(map(len, lengths)) * (len(problem) if suite else 1)) > MAX_CELLS:
             raise InputError(
                 f"the grid has {cells:,} cells, and the limit is {MAX_CELLS:,}. Split the study."
@@ -78,7 +82,12 @@ class Study:
             if named["dimension"] is None and typo(swept, "dimension"):
                 raise lacking(swept, "dimension", "16") from None
             raise
-        own = {(axis, k): f for axis in AXES[1:3] for k, f in (named[axis] or {}).items() if f}
+        own = {
+            (axis, k): f
+            for axis in ("randomisation", "construction")
+            for k, f in (named[axis] or {}).items()
+            if f
+        }
         self.definitions = Definitions(
             *(seed, named["sequence"], sweep.problems, tuple(sorted(sweep.axes))),
             suite=suite,
@@ -86,15 +95,17 @@ class Study:
             effort=self._replicates * self.sizes[-1],
         )
         self._choices = choose_methods(self.definitions, named)
-        methods = self._choices.methods
+        integrands = self._choices.integrands
         self.skipped += self._choices.skipped
-        self._cells = tuple(Cell(a, b, *method[2:]) for a, b in pairs for method in methods)
+        self._cells = tuple(
+            Cell(points, each.method, each.setting) for points in pairs for each in integrands
+        )
         self.axes: dict[str, tuple[Label, ...]] = {
             "sequence": tuple(named["sequence"]),
-            "randomisation": tuple(dict.fromkeys(pair[1] for pair in pairs)),
-            "construction": tuple(dict.fromkeys(method.construction for method in methods)),
+            "randomisation": tuple(dict.fromkeys(points.randomisation for points in pairs)),
+            "construction": tuple(dict.fromkeys(each.method.construction for each in integrands)),
             "variance_reduction": named["variance_reduction"],
-            "dimension": tuple(sorted({method.dimension for method in methods})),
+            "dimension": tuple(sorted({each.setting.dimension for each in integrands})),
             **sweep.axes,
         }
         self._check_size()
@@ -131,11 +142,11 @@ class Study:
     def cells(self) -> tuple[Cell, ...]:
         return self._cells
 
-    def integrand(self, cell: Cell) -> Integrand:
-        return self.definitions.integrand(cell)
+    def integrand(self, key: Cell | IntegrandKey) -> Integrand:
+        return self.definitions.integrand(key)
 
     def replicates_of(self, cell: Cell) -> int:
-        return 1 if self.definitions.deterministic(cell) else self._replicates
+        return 1 if self.definitions.deterministic(cell.points) else self._replicates
 
     def truths(self) -> Truths:
         """The exact values and limits of each dimension and swept combination.
@@ -146,13 +157,15 @@ class Study:
         return self._find_truths() if foreign else self._truths
 
     def exact(self, cell: Cell) -> dict[str, float]:
-        return self._truths[cell.dimension, cell.swept][0]
+        return self._truths[cell.setting][0]
 
     def _find_truths(self) -> Truths:
-        problems = self.definitions.problems
-        settings = dict.fromkeys((each.dimension, each.swept) for each in self._choices.methods)
+        truths: Truths = {}
         with where("[problem]"):
-            return {(d, v): (problems[v].exact(d), problems[v].limit(d)) for d, v in settings}
+            for setting in dict.fromkeys(each.setting for each in self._choices.integrands):
+                problem = self.definitions.problem(setting)
+                truths[setting] = problem.exact(setting.dimension), problem.limit(setting.dimension)
+        return truths
 
     def warnings(self) -> list[str]:
         """What is allowed, but may not be what the user meant."""
@@ -177,17 +190,17 @@ class Study:
 
     def _check_sequences(self) -> None:
         sequences = self.definitions.sequences
-        for cell in {(*cell[:2], cell.dimension): cell for cell in self._cells}.values():
-            with where(f"[grid] sequence {quote(cell.sequence)}"):
-                for family in {sequences[cell.sequence], self.definitions.family(cell)}:
+        for points, dimension in dict.fromkeys((c.points, c.dimension) for c in self._cells):
+            with where(f"[grid] sequence {quote(points.sequence)}"):
+                for family in {sequences[points.sequence], self.definitions.family(points)}:
                     for n in self.sizes:
-                        family.check(cell.dimension, n)
+                        family.check(dimension, n)
         for cell in self._cells:
-            family = sequences[cell.sequence]
+            family = sequences[cell.points.sequence]
             full = family.starts_at_origin and self.sizes[-1] >= family.capacity
             if full and self.definitions.avoids_origin(cell):
                 raise InputError(
-                    f"[grid] sequence {quote(cell.sequence)}: unrandomised, it must skip the "
+                    f"[grid] sequence {quote(cell.points.sequence)}: unrandomised, it skips the "
                     f"origin, which leaves {family.capacity - 1:,} points. Lower n, or randomise."
                 )
 

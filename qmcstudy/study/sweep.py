@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from qmcstudy.cells import AXES, SUITE_AXIS
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.code.loading import Loader
 from qmcstudy.inputs.names import choose, find, fold, quote, suggest
@@ -18,7 +19,6 @@ from qmcstudy.problems.problem import Problem
 from qmcstudy.problems.user.payoff import load_function
 from qmcstudy.study import axes
 from qmcstudy.study.axes import Label
-from qmcstudy.study.cell import AXES, SUITE_AXIS
 from qmcstudy.study.limits import RESERVED_NAMES
 
 

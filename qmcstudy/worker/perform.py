@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from qmcstudy.study.cell import Definitions
+from qmcstudy.study.definitions import Definitions
 from qmcstudy.worker.blas import one_blas_thread
 from qmcstudy.worker.block import evaluate_means, evaluate_statistics
 from qmcstudy.worker.task import Outcome, Task
@@ -24,21 +24,21 @@ def perform(definitions: Definitions, task: Task, halt: threading.Event | None =
 
     # Values that are not finite are reported with their cell and point, not as NumPy's warnings.
     with one_blas_thread(), np.errstate(all="ignore"):
-        for at, cell in enumerate(task.pilots):
+        for at, key in enumerate(task.pilots):
             if at and stop():
                 break
             try:
-                integrand = definitions.integrand(cell)
-                outcome.fitted[cell] = integrand.pilot(definitions.seed, definitions.effort)
+                integrand = definitions.integrand(key)
+                outcome.fitted[key] = integrand.pilot(definitions.seed, definitions.effort)
             except FAULTS as error:
-                outcome.failures[cell] = explain(error)
+                outcome.failed_pilots[key] = explain(error)
         for at, block in enumerate(task.blocks):
             if at and stop():
                 outcome.left += task.blocks[at:]
                 break
             tiles = Tiles(definitions, block.work, task.fitted)
             if block.work.whole_sample:
-                problem = definitions.problems[block.work.cells[0].swept]
+                problem = definitions.problem(block.work.cells[0].setting)
                 evaluate_statistics(tiles, problem, block, stop, outcome)
             else:
                 evaluate_means(tiles, block, stop, outcome)

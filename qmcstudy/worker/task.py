@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from qmcstudy.cells import Cell, IntegrandKey
 from qmcstudy.problems.problem import Fitted
 from qmcstudy.study.blocks import Pass, Span
-from qmcstudy.study.cell import Cell
 from qmcstudy.sums import Sums
 
 
@@ -23,14 +23,15 @@ class Task:
     #: After this long the worker stops at the next tile and hands back the rest, so that a slow
     #: integrand cannot keep much unsaved work.
     seconds: float
-    pilots: tuple[Cell, ...] = ()
+    pilots: tuple[IntegrandKey, ...] = ()
     blocks: tuple[Block, ...] = ()
-    fitted: dict[Cell, Fitted] = field(default_factory=dict)
+    fitted: dict[IntegrandKey, Fitted] = field(default_factory=dict)
 
 
 @dataclass
 class Outcome:
-    fitted: dict[Cell, Fitted] = field(default_factory=dict)
+    fitted: dict[IntegrandKey, Fitted] = field(default_factory=dict)
+    failed_pilots: dict[IntegrandKey, str] = field(default_factory=dict)
     #: With the pass's series.
     sums: list[tuple[Cell, int, Sums]] = field(default_factory=list)
     failures: dict[Cell, str] = field(default_factory=dict)

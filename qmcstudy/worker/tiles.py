@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from qmcstudy.cells import Cell, IntegrandKey
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.code.loading import describe
 from qmcstudy.inputs.names import quote
@@ -14,7 +15,7 @@ from qmcstudy.problems.user.outputs import BadReturn
 from qmcstudy.sequences.keys import replicate_keys
 from qmcstudy.sequences.sequence import Request, generator
 from qmcstudy.study.blocks import Pass
-from qmcstudy.study.cell import Cell, Definitions
+from qmcstudy.study.definitions import Definitions
 from qmcstudy.sums import Columns
 from qmcstudy.worker.timing import Stopwatch
 
@@ -34,17 +35,21 @@ def _stack(out: Floats, *rows: Floats) -> None:
 class Tiles:
     """The merged program of a pass. A cell that fails drops out, and the others go on."""
 
-    def __init__(self, definitions: Definitions, work: Pass, fitted: Mapping[Cell, Fitted]) -> None:
+    def __init__(
+        self, definitions: Definitions, work: Pass, fitted: Mapping[IntegrandKey, Fitted]
+    ) -> None:
         self.failures: dict[Cell, str] = {}
         self.columns: dict[Cell, Columns] = {}
         lead = work.cells[0]
-        family = definitions.family(lead)
-        self._stream = definitions.seed, family.stream, lead.randomisation
+        family = definitions.family(lead.points)
+        self._stream = definitions.seed, family.stream, lead.points.randomisation
         avoids_origin = definitions.avoids_origin(lead)
         #: The index of the sequence at which a replicate starts.
         self._origin = int(avoids_origin and family.starts_at_origin)
         size = 0 if family.extensible else work.sizes[0]
-        request = Request(lead.dimension, lead.randomisation, size, avoids_origin and size > 0)
+        request = Request(
+            lead.dimension, lead.points.randomisation, size, avoids_origin and size > 0
+        )
         self._fill = generator(family, request)
 
         start = source(lead.dimension)
@@ -52,7 +57,7 @@ class Tiles:
         for cell in work.cells:
             integrand = definitions.integrand(cell)
             try:
-                stages = integrand.stages(start, fitted.get(cell, {}))
+                stages = integrand.stages(start, fitted.get(cell.integrand, {}))
             except FAULTS as error:
                 self.failures[cell] = explain(error)
                 continue

@@ -35,7 +35,7 @@ def test_every_estimate_is_the_plain_mean_over_its_labelled_points(sizes):
     with pytest.warns(qs.StudyWarning, match="unbalanced"):
         estimate = qs.run(study)["estimate"].squeeze()
     checked = 0
-    for sequence, randomisation, _, _, dimension, (strike,) in study.cells():
+    for (sequence, randomisation), _, (dimension, (strike,)) in study.cells():
         deterministic = (sequence, randomisation) == ("sobol", "none")
         for replicate, n in [(r, n) for r in range(1 if deterministic else 3) for n in sizes]:
             which = {"randomisation": randomisation, "replicate": replicate}

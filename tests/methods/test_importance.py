@@ -22,7 +22,7 @@ def assert_unbiased(results):
 
 
 def pilot(study):
-    cell = next(cell for cell in study.cells() if cell.variance_reduction == "importance")
+    cell = next(cell for cell in study.cells() if cell.method.variance_reduction == "importance")
     return study.integrand(cell).pilot(study.seed)
 
 

@@ -123,7 +123,7 @@ def test_status_tells_a_live_run_from_one_that_has_ended(tmp_path):
 
 
 def test_a_large_write_is_cut_into_entries_of_bounded_size(tmp_path, monkeypatch):
-    monkeypatch.setattr("qmcstudy.storage.tally._ENTRY_BYTES", 0)
+    monkeypatch.setattr("qmcstudy.storage.entry._ENTRY_BYTES", 0)
     study = asian(strike=list(range(90, 110)))
     qs.run(study, tmp_path)
     assert len(list(tmp_path.glob("ledger/entries/c/*"))) >= 20

@@ -11,7 +11,7 @@ from tests.support import asian, of_function
 def test_defaults():
     study = qs.Study(asian().problem, {"dimension": 4, "n": 64})
     assert (study.replicates, study.seed) == (32, 0)
-    assert study.cells() == (("sobol", "owen", "bridge", "none", 4, ()),)
+    assert study.cells() == ((("sobol", "owen"), ("bridge", "none"), (4, ())),)
 
 
 def test_axes_that_do_not_apply_are_stored_once_under_none():
@@ -21,7 +21,7 @@ def test_axes_that_do_not_apply_are_stored_once_under_none():
         "construction": ["bridge", "pca"],
     }
     study = qs.Study({"kind": "product"}, grid | {"dimension": 2, "n": 8})
-    assert [cell[:3] for cell in study.cells()] == [
+    assert [(*cell.points, cell.method.construction) for cell in study.cells()] == [
         ("random", "none", "none"),
         ("sobol", "owen", "none"),
         ("sobol", "linear", "none"),

@@ -1,0 +1,56 @@
+"""Evaluations of an integrand that are no part of its replicates, such as probes of its tails.
+
+A measurement runs as a task, on any scheduler, and a store keeps what it finds.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Arrays = Mapping[str, Floats]
+
+
+class Evaluator(Protocol):
+    """One cell's integrand on a worker, with its method applied and its pilot in place."""
+
+    @property
+    def dimension(self) -> int: ...
+
+    @property
+    def seed(self) -> int: ...
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        """The name of each row that `values` returns."""
+
+    @property
+    def tile(self) -> int:
+        """The number of points that it evaluates most cheaply at one time."""
+
+    def values(self, uniforms: Floats, *, must_be_finite: bool = True) -> Floats:
+        """From points as (dimension, points), each quantity's values as (quantities, points).
+
+        Unless the measurement can deal with them, values that are not finite fail the cell.
+        """
+
+    def points(self, replicate: int, start: int, count: int, n: int) -> Floats:
+        """Some of the cell's own n points, from an index on, as (dimension, count)."""
+
+
+class Measurement(Protocol):
+    """A small, frozen value that can be pickled."""
+
+    @property
+    def name(self) -> str:
+        """What a store keeps the result under. It must say all that the result depends on."""
+
+    def measure(self, integrand: Evaluator) -> Arrays: ...
+
+
+class Measured(NamedTuple):
+    arrays: Arrays
+    #: At how many points the integrand was evaluated.
+    points: int

@@ -1,0 +1,86 @@
+"""What one write adds to the ledger."""
+
+from collections.abc import Iterable, Iterator, Set
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from qmcstudy.cells import IntegrandKey
+from qmcstudy.measurements import Arrays
+from qmcstudy.storage.layout import CellKey, Layout, Widening
+from qmcstudy.sums import Sums
+
+#: What a method knows of its own results: `cautions`, `rounding`, `certain` and `version`.
+Note = dict[str, Any]
+
+#: The bytes of records at which an entry is full, which bounds the memory to read it.
+_ENTRY_BYTES = 2**21
+
+
+class StoredPilot(NamedTuple):
+    integrand: IntegrandKey
+    #: Of the method that was fitted.
+    version: str
+    #: What was fitted. Only the method knows what they mean.
+    arrays: Arrays
+    #: The quantities that a user's function was seen to return.
+    outputs: tuple[str, ...] = ()
+
+
+class StoredSums(NamedTuple):
+    key: CellKey
+    #: 0 for an extensible sequence, else the n of a fixed-size set.
+    series: int
+    sums: Sums
+
+
+@dataclass
+class Entry:
+    """It lands whole or not at all, and may land twice."""
+
+    layouts: list[Layout] = field(default_factory=list)
+    pilots: list[StoredPilot] = field(default_factory=list)
+    notes: dict[IntegrandKey, Note] = field(default_factory=dict)
+    sums: list[StoredSums] = field(default_factory=list)
+    #: Why each of these cells failed.
+    failures: dict[CellKey, str] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return any(vars(self).values())
+
+    def extend(self, other: "Entry") -> None:
+        self.layouts += other.layouts
+        self.pilots += other.pilots
+        self.notes |= other.notes
+        self.sums += other.sums
+        self.failures |= other.failures
+
+    def followed_by(self, sums: Iterable[StoredSums]) -> Iterator["Entry"]:
+        """This entry with these sums in place of its own, and as many more as they fill."""
+        entry, size = replace(self, sums=[]), 0
+        for item in sums:
+            if size > _ENTRY_BYTES:
+                yield entry
+                entry, size = Entry(), 0
+            entry.sums.append(item)
+            size += item.sums.records.nbytes
+        yield entry
+
+    def widened(self, widen: Widening) -> "Entry":
+        if not widen.fixed:
+            return self
+        return Entry(
+            layouts=[layout.widened(widen.fixed) for layout in self.layouts],
+            pilots=[x._replace(integrand=widen.integrand(x.integrand)) for x in self.pilots],
+            notes={widen.integrand(key): note for key, note in self.notes.items()},
+            sums=[item._replace(key=widen.cell(item.key)) for item in self.sums],
+            failures={widen.cell(key): cause for key, cause in self.failures.items()},
+        )
+
+    def only(self, keys: Set[CellKey], integrands: Set[IntegrandKey]) -> "Entry":
+        """What concerns some cells and their integrands, without the layouts."""
+        return Entry(
+            pilots=[pilot for pilot in self.pilots if pilot.integrand in integrands],
+            notes={key: note for key, note in self.notes.items() if key in integrands},
+            sums=[item for item in self.sums if item.key in keys],
+            failures={key: cause for key, cause in self.failures.items() if key in keys},
+        )

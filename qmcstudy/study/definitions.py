@@ -1,0 +1,70 @@
+"""What the labels of a study's cells stand for: all that a worker needs to evaluate one."""
+
+from dataclasses import dataclass, field
+
+from qmcstudy.cells import SUITE_AXIS, Cell, IntegrandKey, Points, Setting, describe
+from qmcstudy.inputs.code.labelled_function import OwnFunction
+from qmcstudy.methods.integrand import Integrand
+from qmcstudy.problems.problem import Problem
+from qmcstudy.sequences.families.own_sequence import rerandomised
+from qmcstudy.sequences.sequence import Sequence
+from qmcstudy.study.axes import Label
+
+
+@dataclass(frozen=True)
+class Definitions:
+    seed: int
+    sequences: dict[str, Sequence]
+    #: By the values of the swept parameters.
+    problems: dict[tuple[Label, ...], Problem]
+    #: The names of the swept parameters, in alphabetical order.
+    swept: tuple[str, ...]
+    #: Whether the swept `problem` names the members of a suite, rather than a parameter.
+    suite: bool = False
+    #: The user's own randomisations and constructions, by axis and label.
+    own: dict[tuple[str, str], OwnFunction] = field(default_factory=dict)
+    #: The evaluations in a cell, of which checks of a user's function take a small share.
+    effort: int = 0
+
+    def member(self, swept: tuple[Label, ...]) -> str:
+        """The label of the suite's problem that these swept values belong to, or ""."""
+        return str(swept[self.swept.index(SUITE_AXIS)]) if self.suite else ""
+
+    def members(self) -> dict[str, Problem]:
+        """Each problem by its label, at its first swept values."""
+        found: dict[str, Problem] = {}
+        for values, problem in self.problems.items():
+            found.setdefault(self.member(values), problem)
+        return found
+
+    def problem(self, setting: Setting) -> Problem:
+        return self.problems[setting.swept]
+
+    def integrand(self, key: Cell | IntegrandKey) -> Integrand:
+        method, setting = key.method, key.setting
+        own = self.own.get(("construction", method.construction))
+        return Integrand(
+            self.problem(setting),
+            setting.dimension,
+            method.construction,
+            method.variance_reduction,
+            own,
+        )
+
+    def family(self, points: Points) -> Sequence:
+        own = self.own.get(("randomisation", points.randomisation))
+        family = self.sequences[points.sequence]
+        return family if own is None else rerandomised(family, own)
+
+    def deterministic(self, points: Points) -> bool:
+        family = self.sequences[points.sequence]
+        return points.randomisation == "none" and not family.self_randomising
+
+    def avoids_origin(self, cell: Cell) -> bool:
+        """Whether the plain points would send a quantile to minus infinity."""
+        if not self.deterministic(cell.points):
+            return False
+        return self.integrand(cell).gaussian or self.problem(cell.setting).takes_quantiles
+
+    def describe(self, key: Cell | IntegrandKey) -> str:
+        return describe(key.labels(self.swept))
