@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from qmcstudy.analysis.arrays.argument_checks import check_results
 from qmcstudy.analysis.arrays.cell_arrays import Floats, Mask, broadcast
-from qmcstudy.analysis.regression import Regression, regress
 from qmcstudy.analysis.transforms.control_terms import (
     ChosenControl,
     Coefficients,
@@ -23,6 +22,7 @@ from qmcstudy.analysis.transforms.control_terms import (
     read_controls,
 )
 from qmcstudy.errors import InputError, StudyWarning
+from qmcstudy.estimators.controls import Regression, regress
 from qmcstudy.inputs.names import choose, quote
 
 # Beyond one for each coefficient: the loss from fitting, (R - 2)/(R - J - 2), must be finite.

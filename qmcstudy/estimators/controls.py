@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qmcstudy.analysis.arrays.cell_arrays import Floats, Mask
-from qmcstudy.analysis.uncertainty.accuracy import ROUNDING
+from qmcstudy.estimators.arrays import ROUNDING, Floats, Mask
 
 # An eigenvalue of the controls' correlation matrix below this is taken for zero.
 _COLLINEAR = 1e-12
