@@ -8,8 +8,6 @@ replaces, and a kill or a reader at any moment finds all the work.
 import hashlib
 import uuid
 import warnings
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -32,7 +30,6 @@ from qmcstudy.storage.tally import Tally
 
 #: Entries beyond the last snapshot at which the ledger is compacted.
 COMPACT_AT = 256
-_READ_AT_ONCE = 16
 _ASIDE = "ledger/set-aside"
 
 
@@ -70,7 +67,8 @@ class Ledger:
                 numbers = self._numbers()
                 unread = sorted(numbers - self._listed)
                 self._listed |= numbers
-                vanished = sum(not self._take(*each) for each in self._chunks(unread))
+                chunks = self.place.read_each([_key(number) for number in unread])
+                vanished = sum(not self._take(*each) for each in zip(unread, chunks, strict=True))
                 self._next = max(max(self._listed, default=-1) + 1, marker.get("entries", 0))
                 if not unread or not (vanished or self._missing()):
                     break
@@ -109,15 +107,6 @@ class Ledger:
 
     def _numbers(self) -> set[int]:
         return {int(name) for name in self.place.names(f"{ENTRIES}/c") if name.isdecimal()}
-
-    def _chunks(self, numbers: list[int]) -> Iterator[tuple[int, bytes | None]]:
-        if self.place.folder is not None:
-            yield from ((number, self.place.read(_key(number))) for number in numbers)
-            return
-        with ThreadPoolExecutor(_READ_AT_ONCE) as pool:  # each is a round trip
-            for at in range(0, len(numbers), _READ_AT_ONCE):
-                some = numbers[at : at + _READ_AT_ONCE]
-                yield from zip(some, pool.map(self.place.read, map(_key, some)), strict=True)
 
     def _missing(self) -> list[int]:
         found = {*self._counted, *(n for numbers in self.faults.values() for n in numbers)}

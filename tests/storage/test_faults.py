@@ -33,9 +33,9 @@ class Faults:
 
     def __init__(self, patch, at, kind):
         self.count, self.at, self.kind = 0, at, kind
-        patch.setattr("qmcstudy.storage.place.PATIENCE_SECONDS", (0, 0))
+        patch.setattr("qmcstudy.storage.place.FOLDER_RETRY_SECONDS", 0)
         patch.setattr("qmcstudy.storage.lock._RENEW_SECONDS", (999, 999))
-        self.wrap(patch, place, "_write_durably", writes=True)
+        self.wrap(patch, place, "write_durably", writes=True)
         for name in ("cat_file", "ls", "rm_file"):
             self.wrap(patch, LocalFileSystem, name, writes=False)
         original = LocalStore.set
