@@ -4,6 +4,8 @@ import json
 from typing import Any
 
 from qmcstudy.errors import InputError
+from qmcstudy.storage.durable import DRAFT_SUFFIX
+from qmcstudy.storage.lock import WRITER_PREFIX
 from qmcstudy.storage.place import Place
 
 FORMAT_VERSION = 2
@@ -68,18 +70,19 @@ def attributes(place: Place, key: str) -> dict[str, Any]:
 
 
 def _is_unused(place: Place) -> bool:
-    """Empty, but for what a run that died while starting the store could have left."""
-    allowed = {
+    """Whether it is empty, but for what a run that died while starting the store could leave."""
+    expected = {
         "": {"ledger", "zarr.json"} if "ledger" in place.names() else set(),
-        "ledger": {"entries", "writer.lock", "writer.json", "zarr.json"},
+        "ledger": {"entries", "zarr.json"},
         ENTRIES: {"zarr.json"},
     }
-    return all(
-        name in names or name == ".DS_Store" or (name.startswith("zarr.") and ".partial" in name)
-        for key, names in allowed.items()
-        for name in place.names(key)
-        if not name.startswith("writer.json.")
-    )
+    for folder, names in expected.items():
+        for name in place.names(folder):
+            is_draft = name.startswith("zarr.") and DRAFT_SUFFIX in name
+            is_lease = folder == "ledger" and name.startswith(WRITER_PREFIX)
+            if not (name in names or is_draft or is_lease or name == ".DS_Store"):
+                return False
+    return True
 
 
 def _foreign(place: Place) -> InputError:

@@ -50,12 +50,12 @@ def status_lines(store: Location) -> Iterator[str]:
     cells, sizes = np.count_nonzero(asked), results["n"].values
     state = "complete"
     if writer:
-        state = f"running, as process {writer['pid']} on {printable(writer['host'])}"
+        state = f"running, as process {writer.pid} on {printable(writer.host)}"
     elif failed or unfinished:
         state = "incomplete, and no run is going on: running the study again will resume it"
     yield f"store       {ledger.place.name} (format {ledger.format})"
     yield f"state       {state}"
-    if writer and (pace := writer.get("pace")):
+    if writer and (pace := writer.pace):
         yield f"speed       {pace['speed']:,.0f} evaluations a second, on {pace['slots']:,} slots"
         yield f"time left   about {duration(pace['left'])}"
     yield f"cells       {cells - len(failed) - len(unfinished):,} of {cells:,} complete"

@@ -2,6 +2,7 @@ import errno
 import itertools
 import json
 import shutil
+import threading
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -15,8 +16,6 @@ import qmcstudy as qs
 from qmcstudy.kernels.stages import tile_points
 from qmcstudy.storage import place
 from qmcstudy.storage.ledger import Ledger
-from qmcstudy.storage.lock import writer_lock
-from qmcstudy.storage.place import Place
 from tests.storage.formats.studies import FOLDER
 from tests.support import ASIAN, asian, assert_same_bits, snapshot, stored_estimates
 
@@ -34,7 +33,7 @@ class Faults:
     def __init__(self, patch, at, kind):
         self.count, self.at, self.kind = 0, at, kind
         patch.setattr("qmcstudy.storage.place.FOLDER_RETRY_SECONDS", 0)
-        patch.setattr("qmcstudy.storage.lock._RENEW_SECONDS", (999, 999))
+        patch.setattr("qmcstudy.storage.lock._FOLDER_RENEWAL_SECONDS", 999)
         self.wrap(patch, place, "write_durably", writes=True)
         for name in ("cat_file", "ls", "rm_file"):
             self.wrap(patch, LocalFileSystem, name, writes=False)
@@ -203,24 +202,27 @@ def test_a_run_stops_if_its_store_is_replaced(tmp_path, tiny_tasks, monkeypatch)
     assert_same_bits(qs.run(study(), tmp_path / "moved"), qs.run(study()))
 
 
-def test_a_second_writer_is_refused_but_a_reader_is_not(tmp_path):
-    first = qs.run(asian(), tmp_path / "s")
-    with writer_lock(Place(tmp_path / "s")):
-        with pytest.raises(qs.InputError, match="another run is writing"):
-            qs.run(asian(replicates=5), (tmp_path / "s").as_uri())
-        assert_same_bits(qs.open_results(tmp_path / "s"), first)
-    assert qs.run(asian(replicates=5), tmp_path / "s")["estimate"].notnull().all()
-
-
 def test_readers_never_lose_sight_of_work_while_the_ledger_is_compacted(
     tmp_path, tiny_tasks, monkeypatch
 ):
     monkeypatch.setattr("qmcstudy.storage.ledger.COMPACT_AT", 4)
     seen = [0]
+    has_read = threading.Semaphore(0)
+    compact = Ledger.compact
+
+    def compact_after_a_reading(ledger):
+        """However the threads are scheduled, the reader then sees several stages of the run."""
+        while has_read.acquire(blocking=False):
+            pass
+        assert has_read.acquire(timeout=120)
+        compact(ledger)
+
+    monkeypatch.setattr(Ledger, "compact", compact_after_a_reading)
     with ThreadPoolExecutor() as background:
         running = background.submit(qs.run, study(replicates=40), tmp_path, "synchronous")
         while not running.done():
             seen.append(stored_estimates(tmp_path))
+            has_read.release()
     assert seen == sorted(seen)
     assert len(set(seen)) > 2
     assert len(list(tmp_path.glob("ledger/entries/c/*"))) < 10

@@ -1,8 +1,7 @@
 """Stores that gain axes and quantities, are merged or cut down, or hold a corrected method."""
 
-import threading
+import os
 
-import numpy as np
 import pytest
 import xarray as xr
 
@@ -10,6 +9,7 @@ import qmcstudy as qs
 from qmcstudy.cli import execute
 from qmcstudy.problems.finance.payoffs.asian import Asian
 from qmcstudy.storage.status import status_lines
+from qmcstudy.storage.writer import Writer
 from tests.support import asian, assert_same_bits, of_function, snapshot, wait_until
 
 
@@ -105,19 +105,25 @@ def test_drop_refuses_what_names_no_cell_or_all(tmp_path, labels):
     assert not (tmp_path / "b").exists()
 
 
-def test_status_tells_a_live_run_from_one_that_has_ended(tmp_path):
-    def slow(x):
-        threading.Event().wait(0.03)
-        return np.exp(x[:, 0])
+def test_status_tells_a_live_run_from_one_that_has_ended(tmp_path, monkeypatch):
+    """The run is held after it first reports its speed, until `status` has shown that."""
+    report, while_running = Writer.report, []
 
     def status():
-        return "\n".join(status_lines(tmp_path)) if (tmp_path / "ledger/entries/c").exists() else ""
+        return "\n".join(status_lines(tmp_path))
 
-    running = threading.Thread(target=qs.run, args=(of_function(slow, 256, n=2**13), tmp_path))
-    running.start()
-    live = wait_until(lambda: "time left" in (text := status()) and text, 30)
-    running.join()
-    assert "running, as process" in live
+    def report_and_wait(writer, pace):
+        report(writer, pace)
+        if not while_running:
+            wait_until(lambda: "time left" in status())
+            while_running.append(status())
+
+    monkeypatch.setattr("qmcstudy.storage.lock._FOLDER_RENEWAL_SECONDS", 0.01)
+    monkeypatch.setattr("qmcstudy.execution.progress.Progress.update", lambda *arguments: 90.0)
+    monkeypatch.setattr(Writer, "report", report_and_wait)
+    qs.run(asian(), tmp_path)
+    (live,) = while_running
+    assert f"running, as process {os.getpid()}" in live
     assert "evaluations a second" in live
     assert "state       complete" in status()
 
