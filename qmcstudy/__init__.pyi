@@ -10,11 +10,11 @@ from .analysis.uncertainty.summary import summarise as summarise
 from .errors import InputError as InputError
 from .errors import RunError as RunError
 from .errors import StudyWarning as StudyWarning
-from .execution.asymptotic import asymptotic_coefficients as asymptotic_coefficients
-from .execution.effective_dimension import effective_dimension as effective_dimension
 from .execution.plan import plan as plan
 from .execution.run import run as run
-from .execution.single_sample import single_sample as single_sample
+from .measure.asymptotic import asymptotic_coefficients as asymptotic_coefficients
+from .measure.effective_dimension import effective_dimension as effective_dimension
+from .measure.single_sample import single_sample as single_sample
 from .presentation.plots.convergence_plot import plot_convergence as plot_convergence
 from .presentation.plots.diagnostic_plots import plot_errors as plot_errors
 from .presentation.plots.diagnostic_plots import plot_estimates as plot_estimates

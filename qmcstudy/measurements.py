@@ -3,11 +3,13 @@
 A measurement runs as a task, on any scheduler, and a store keeps what it finds.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+from qmcstudy.cells import Cell
 
 Floats = NDArray[np.float64]
 Arrays = Mapping[str, Floats]
@@ -24,14 +26,16 @@ class Evaluator(Protocol):
 
     @property
     def quantities(self) -> tuple[str, ...]:
-        """The name of each row that `values` returns."""
+        """The names of its quantities, in order."""
 
     @property
     def tile(self) -> int:
         """The number of points that it evaluates most cheaply at one time."""
 
-    def values(self, uniforms: Floats, *, must_be_finite: bool = True) -> Floats:
-        """From points as (dimension, points), each quantity's values as (quantities, points).
+    def values(
+        self, uniforms: Floats, quantities: Sequence[str], *, must_be_finite: bool = True
+    ) -> Floats:
+        """From points as (dimension, points), these quantities' values as (quantities, points).
 
         Unless the measurement can deal with them, values that are not finite fail the cell.
         """
@@ -41,13 +45,20 @@ class Evaluator(Protocol):
 
 
 class Measurement(Protocol):
-    """A small, frozen value that can be pickled."""
+    """A small, frozen value that can be pickled and hashed."""
 
     @property
     def name(self) -> str:
         """What a store keeps the result under. It must say all that the result depends on."""
 
     def measure(self, integrand: Evaluator) -> Arrays: ...
+
+
+class Order(NamedTuple):
+    """A measurement that is to be made of a cell."""
+
+    cell: Cell
+    measurement: Measurement
 
 
 class Measured(NamedTuple):

@@ -40,8 +40,8 @@ def effective_dimension(
 
     study = load_study(study_file)
 
-    from qmcstudy.execution.effective_dimension import effective_dimension as measure
     from qmcstudy.inputs.names import printable
+    from qmcstudy.measure.effective_dimension import effective_dimension as measure
 
     path = None if plot is None else figure_path(plot)
     summary = measure(study, n, replicates)

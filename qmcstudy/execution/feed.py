@@ -10,6 +10,7 @@ import numpy as np
 from qmcstudy.cells import Cell, IntegrandKey
 from qmcstudy.execution.pool import Pool
 from qmcstudy.kernels.jit import Floats
+from qmcstudy.measurements import Order
 from qmcstudy.problems.problem import Fitted
 from qmcstudy.study.blocks import Backlog
 from qmcstudy.study.definitions import Definitions
@@ -37,23 +38,27 @@ def _longest(slots: int) -> float:
 
 
 class Feed:
-    """Pilots first; then the backlogs take turns, so that every cell has early results."""
+    """Pilots, then measurements. Then the backlogs take turns, so every cell has early results."""
 
     def __init__(
         self,
         definitions: Definitions,
         backlogs: Iterable[Backlog],
         fitted: Mapping[IntegrandKey, Fitted],
+        orders: Iterable[Order] = (),
     ) -> None:
         self.failures: dict[Cell, str] = {}
         self._backlogs = list(backlogs)
         self._turns = deque(range(len(self._backlogs)))
+        self._orders = deque(orders)
+        self._orders_left = len(self._orders)
+        self._measuring_seconds: list[float] = []
         self._fitted = dict(fitted)
         self._unfitted: dict[IntegrandKey, dict[Cell, None]] = {}
-        for backlog in self._backlogs:
-            for cell in backlog.work.cells:
-                if cell.integrand not in fitted and definitions.integrand(cell).needs_pilot:
-                    self._unfitted.setdefault(cell.integrand, {})[cell] = None
+        cells = [cell for backlog in self._backlogs for cell in backlog.work.cells]
+        for cell in (*cells, *(order.cell for order in self._orders)):
+            if cell.integrand not in fitted and definitions.integrand(cell).needs_pilot:
+                self._unfitted.setdefault(cell.integrand, {})[cell] = None
         self._pilots = deque(self._unfitted)
         self._retries: deque[Task] = deque()
         self._deaths: Counter[Cell | IntegrandKey] = Counter()
@@ -62,15 +67,20 @@ class Feed:
         self._guessed = np.array([backlog.work.cost for backlog in self._backlogs])
         self._points_done, self._seconds_done = np.zeros((2, len(self._backlogs)))
         self._slowness = 1.0
-        self._guessed_done = self.seconds_done = 0.0
+        self._guessed_done = self._block_seconds = 0.0
         self._points_out = np.zeros(len(self._backlogs))
         self._marks: deque[tuple[float, int]] = deque([(time.monotonic(), 0)], maxlen=600)
         self._evaluations = 0
 
     @property
+    def seconds_done(self) -> float:
+        return self._block_seconds + sum(self._measuring_seconds)
+
+    @property
     def seconds_left(self) -> float:
         """Core-seconds, by measured speeds where there are any."""
-        return self._seconds(self._points_left)
+        each_order = sum(self._measuring_seconds) / max(len(self._measuring_seconds), 1)
+        return self._seconds(self._points_left) + self._orders_left * each_order
 
     @property
     def speed(self) -> float:
@@ -116,8 +126,13 @@ class Feed:
         if self._pilots:
             count = min(len(self._pilots) // (2 * slots) + 1, _MOST_PILOTS)
             return Task(2 * longest, pilots=tuple(self._pilots.popleft() for _ in range(count)))
-        if self._unfitted or not self._turns:
+        if self._unfitted:
             return None
+        while self._orders:
+            order = self._orders.popleft()
+            if order.cell not in self.failures:
+                return Task(longest, order=order, fitted=self._pilots_of([order.cell]))
+            self._orders_left -= 1
         blocks: list[Block] = []
         while self._turns and budget > 0:
             number = self._turns.popleft()
@@ -135,7 +150,7 @@ class Feed:
             if backlog.spans:
                 self._turns.append(number)
                 budget -= _SHORTEST_TASK  # so that a task does not end in a string of crumbs
-        seconds = 2.5 * longest if self.seconds_done else min(2.5 * longest, _FIRST_SECONDS)
+        seconds = 2.5 * longest if self._block_seconds else min(2.5 * longest, _FIRST_SECONDS)
         return self._task(blocks, seconds) if blocks else None
 
     def _cost(self, number: int) -> float:
@@ -146,9 +161,12 @@ class Feed:
         return float(max(measured, self._guessed[number] / 4))
 
     def _task(self, blocks: list[Block], seconds: float) -> Task:
-        keys = {cell.integrand for block in blocks for cell in block.work.cells}
-        fitted = {key: self._fitted[key] for key in keys if key in self._fitted}
-        return Task(seconds, blocks=tuple(blocks), fitted=fitted)
+        cells = [cell for block in blocks for cell in block.work.cells]
+        return Task(seconds, blocks=tuple(blocks), fitted=self._pilots_of(cells))
+
+    def _pilots_of(self, cells: Iterable[Cell]) -> dict[IntegrandKey, Fitted]:
+        keys = {cell.integrand for cell in cells}
+        return {key: self._fitted[key] for key in keys if key in self._fitted}
 
     def accept(self, task: Task, outcome: Outcome) -> dict[Cell, str]:
         """Note a task's outcome, and return the cells that have newly failed."""
@@ -161,6 +179,9 @@ class Feed:
                 del self._unfitted[pilot]
             else:
                 self._pilots.append(pilot)
+        if task.order is not None:
+            self._orders_left -= 1
+            self._measuring_seconds.append(outcome.measuring_seconds)
         for block in reversed(outcome.left):
             backlog = self._backlogs[block.number]
             live = [cell for cell in backlog.work.cells if cell not in self.failures]
@@ -178,25 +199,29 @@ class Feed:
             self._evaluations += points * len(self._backlogs[number].work.cells)
             self._seconds_done[number] += seconds
             self._guessed_done += points * self._guessed[number]
-            self.seconds_done += seconds
-            self._slowness = self.seconds_done / self._guessed_done
+            self._block_seconds += seconds
+            self._slowness = self._block_seconds / self._guessed_done
         failed = {cell: cause for cell, cause in failed.items() if cell not in self.failures}
         self.failures |= failed
         return failed
 
     def after_deaths(self, task: Task) -> Outcome | None:
         """Run each cell of the task alone. Returns a failure if one that was alone did it twice."""
-        alone = [replace(task, pilots=(pilot,)) for pilot in task.pilots]
+        alone: list[tuple[Cell | IntegrandKey, Task]] = []
+        if task.order is not None:
+            alone.append((task.order.cell, task))
+        for pilot in task.pilots:
+            alone.append((pilot, replace(task, pilots=(pilot,))))
         for block in task.blocks:
             for cell in block.work.cells:
                 single = replace(block, work=replace(block.work, cells=(cell,)))
-                alone.append(self._task([single], task.seconds))
+                alone.append((cell, self._task([single], task.seconds)))
         if len(alone) == 1:
-            suspect = task.pilots[0] if task.pilots else task.blocks[0].work.cells[0]
+            suspect, _ = alone[0]
             self._deaths[suspect] += 1
             if self._deaths[suspect] > 1:
                 if isinstance(suspect, Cell):
                     return Outcome(failures={suspect: _DEATHS})
                 return Outcome(failed_pilots={suspect: _DEATHS})
-        self._retries += alone
+        self._retries.extend(retry for _, retry in alone)
         return None

@@ -10,7 +10,9 @@ from qmcstudy.errors import RunError
 from qmcstudy.execution.feed import Feed
 from qmcstudy.execution.record import Record, Wanted
 from qmcstudy.execution.runner import Runner
+from qmcstudy.measurements import Measured, Order
 from qmcstudy.problems.problem import Fitted
+from qmcstudy.storage.entry import Entry, StoppingDecision
 from qmcstudy.storage.layout import Layout
 from qmcstudy.storage.notes import SUPERSEDED
 from qmcstudy.storage.place import Location
@@ -61,6 +63,19 @@ class Job:
             names, means = self.tally.means(layouts[sizes], self.record.key(cell), list(sizes))
             found[cell] = dict(zip(names, means.transpose(2, 0, 1), strict=True))
         return found
+
+    def measure(self, orders: Collection[Order]) -> dict[Order, Measured]:
+        """Make the measurements that the store lacks. Those of cells that fail are left out."""
+        stored = self.record.measured(self.tally, orders)
+        lacking = [x for x in orders if x not in stored and x.cell not in self.failures]
+        if not lacking:
+            return stored
+        pilots = self.pilots([order.cell for order in lacking])
+        self.feed(Feed(self.study.definitions, [], pilots, lacking))
+        return self.record.measured(self.tally, orders)
+
+    def decide(self, decisions: list[StoppingDecision]) -> None:
+        self._writer.add(Entry(decisions=decisions))
 
     def pilots(self, cells: Collection[Cell]) -> dict[IntegrandKey, Fitted]:
         return self.record.pilots(self.tally, cells)

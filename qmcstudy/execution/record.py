@@ -13,9 +13,11 @@ import xarray as xr
 from qmcstudy.cells import SUITE_AXIS, Cell, IntegrandKey
 from qmcstudy.inputs.code.changes import SILENT_CHANGE
 from qmcstudy.inputs.names import quote
+from qmcstudy.measurements import Measured, Order
 from qmcstudy.methods.integrand import evaluations_per_point
 from qmcstudy.problems.problem import Fitted
-from qmcstudy.storage.entry import Entry, StoredPilot, StoredSums
+from qmcstudy.stopping import RULE
+from qmcstudy.storage.entry import Entry, StoredMeasurement, StoredPilot, StoredSums
 from qmcstudy.storage.identity import Identity
 from qmcstudy.storage.layout import CellKey, Label, Layout, Truth, Widening
 from qmcstudy.storage.tally import Tally
@@ -71,6 +73,7 @@ class Record:
             versions=_versions(),
             identity=identity(study),
             stop=study.stop,
+            stopping_rule=RULE if study.stop else "",
         )
 
     def claim(self) -> Claim:
@@ -102,6 +105,11 @@ class Record:
         names = [name for name in tally.swept if name not in self._widen.swept]
         fixed: dict[str, Any] = {k: self._value_in(self.layout.identity, k) for k in names}
         self._widen, self.layout = replace(self._widen, fixed=fixed), self.layout.widened(fixed)
+        # A study that a store has already keeps the rule that it was first stopped by.
+        for stored in tally.layouts:
+            as_stored = replace(self.layout, stopping_rule=stored.stopping_rule)
+            if stored.stop and stored.covers(as_stored):
+                self.layout = as_stored
 
     def narrowed(self, results: xr.Dataset) -> xr.Dataset:
         """Without the axes that `adopt` added."""
@@ -153,6 +161,19 @@ class Record:
                 found[key] = stored.arrays
         return found
 
+    def measured(self, tally: Tally, orders: Iterable[Order]) -> dict[Order, Measured]:
+        """Those of the measurements that the store has."""
+        found: dict[Order, Measured] = {}
+        for order in orders:
+            if stored := tally.measurements.get((self.key(order.cell), self._name(order))):
+                found[order] = stored.measured
+        return found
+
+    def _name(self, order: Order) -> str:
+        """What a measurement is stored under. That of a corrected method is made afresh."""
+        version = self._study.integrand(order.cell).version
+        return f"{order.measurement.name} ({version})" if version else order.measurement.name
+
     def notes(self, tally: Tally, cells: Collection[Cell]) -> Entry:
         """What the cells' methods know of their results, where the store has not heard it yet."""
         entry, pilots = Entry(), self.pilots(tally, cells)
@@ -177,6 +198,9 @@ class Record:
             version = self._study.integrand(key).version
             outputs = tuple(k[9:] for k in fitted if k.startswith("quantity:"))
             entry.pilots.append(StoredPilot(self._widen.integrand(key), version, fitted, outputs))
+        for order, measured in outcome.measured.items():
+            key_of_cell = self.key(order.cell)
+            entry.measurements.append(StoredMeasurement(key_of_cell, self._name(order), measured))
         for cell, series, sums in outcome.sums:
             entry.sums.append(StoredSums(self.key(cell), series, sums))
         return entry

@@ -9,6 +9,7 @@ import xarray as xr
 from qmcstudy.errors import InputError, RunError, StudyWarning
 from qmcstudy.execution.job import Job, open_job
 from qmcstudy.execution.runner import Runner
+from qmcstudy.execution.stop import run_until_stopped
 from qmcstudy.inputs.names import printable, quote, suggest
 from qmcstudy.storage.notes import SUPERSEDED
 from qmcstudy.storage.place import Location
@@ -48,10 +49,10 @@ def run(
         said = _warn(study.warnings())
         job.ask(job.record.layout)
         job.note(study.cells())
-        while feed := job.plan(job.record.wanted(job.tally)):
+        if study.stop:
+            run_until_stopped(job)
+        elif feed := job.plan(job.record.wanted(job.tally)):
             job.feed(feed)
-            if not study.stop:  # which goes in rounds, each of them one n further
-                break
         job.note(study.cells())
         results = job.publish()
     _warn(text for text in _findings(job, results) if text not in said)

@@ -144,6 +144,14 @@ class Program:
             self._points, self._bound = points, (tiles, steps)
         return self._bound
 
+    def run(self, x: Floats, outputs: Iterable[Stage]) -> list[Floats]:
+        """The outputs' tiles where the source is x. The next pass overwrites them."""
+        tiles, steps = self.bind(x.shape[1])
+        tiles[0][:] = x
+        for function, arguments in steps[1:]:
+            function(*arguments)
+        return [tiles[self.index(stage)] for stage in outputs]
+
     def _add(self, stage: Stage) -> int:
         if stage not in self._by_identity:
             inputs = [self._add(a) for a in stage.arguments if isinstance(a, Stage)]
@@ -203,11 +211,7 @@ def evaluate(start: Stage, outputs: Sequence[Stage], x: Floats) -> list[Floats]:
     results = [np.empty((stage.rows, x.shape[1])) for stage in outputs]
     width = tile_points(start.rows)
     for at in range(0, x.shape[1], width):
-        piece = x[:, at : at + width]
-        tiles, steps = program.bind(piece.shape[1])
-        tiles[0][:] = piece
-        for function, arguments in steps[1:]:
-            function(*arguments)
-        for result, stage in zip(results, outputs, strict=True):
-            result[:, at : at + width] = tiles[program.index(stage)]
+        columns = slice(at, at + width)
+        for result, tile in zip(results, program.run(x[:, columns], outputs), strict=True):
+            result[:, columns] = tile
     return results

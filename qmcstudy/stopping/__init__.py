@@ -8,6 +8,8 @@ from scipy.special import stdtrit
 
 Floats = NDArray[np.float64]
 
+#: The name that a store keeps with the decisions.
+RULE = "student"
 #: If fewer replicates than this differ from the rest, their spread says little.
 _LEAST_UNTIED = 5
 

@@ -93,7 +93,7 @@ def drop(source: Location, chosen: Mapping[str, Sequence[str]], store: Location)
     tally = Tally(old.swept)
     tally.add(Entry([x.only(left) for x in old.history if left.intersection(x.cells)]))
     integrands = {key.cell.integrand for key in left}
-    stored = set(filter(kept, {*old.heaps, *old.failures}))
+    stored = set(filter(kept, {*old.heaps, *old.failures, *(key for key, _ in old.measurements)}))
     for entry in old.entries():
         tally.add(entry.only(left | stored, integrands))
     _write(tally, place)

@@ -6,7 +6,7 @@ Arrays are little-endian doubles in base64, so they lose no bit.
 import base64
 import json
 import struct
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import google_crc32c
@@ -14,8 +14,15 @@ import numpy as np
 from numcodecs import Zstd
 
 from qmcstudy.cells import Cell, IntegrandKey, Method, Points, Setting
-from qmcstudy.measurements import Arrays
-from qmcstudy.storage.entry import Entry, StoredPilot, StoredSums
+from qmcstudy.measurements import Arrays, Measured
+from qmcstudy.storage.entry import (
+    Entry,
+    StoppingDecision,
+    StoppingOutcome,
+    StoredMeasurement,
+    StoredPilot,
+    StoredSums,
+)
 from qmcstudy.storage.layout import CellKey, Label, Layout, Truth
 from qmcstudy.sums import Columns, Records, Sums
 
@@ -43,6 +50,8 @@ def encode(entry: Entry) -> dict[str, Any]:
             {"cell": _flatten_integrand(key), "note": note} for key, note in entry.notes.items()
         ],
         "sums": [_encode_sums(item) for item in entry.sums],
+        "measurements": [_encode_measurement(item) for item in entry.measurements],
+        "decisions": [_encode_decision(item) for item in entry.decisions],
         "failures": [
             {"cell": _flatten_cell(key), "message": cause} for key, cause in entry.failures.items()
         ],
@@ -50,12 +59,14 @@ def encode(entry: Entry) -> dict[str, Any]:
 
 
 def decode(document: dict[str, Any]) -> Entry:
-    """Format 1 has no notes, versions or absent quantities."""
+    """Format 2 has no measurements or decisions, and format 1 no notes or versions either."""
     return Entry(
         layouts=[_decode_layout(item) for item in document["layouts"]],
         pilots=[_decode_pilot(item) for item in document["pilots"]],
         notes={_read_integrand(item["cell"]): item["note"] for item in document.get("notes", ())},
         sums=[_decode_sums(item) for item in document["sums"]],
+        measurements=[_decode_measurement(item) for item in document.get("measurements", ())],
+        decisions=[_decode_decision(item) for item in document.get("decisions", ())],
         failures={_read_cell(item["cell"]): item["message"] for item in document["failures"]},
     )
 
@@ -92,7 +103,7 @@ def _read_cell(labels: list[Any]) -> CellKey:
 
 
 def _encode_layout(layout: Layout) -> dict[str, Any]:
-    return vars(layout) | {
+    return {field.name: getattr(layout, field.name) for field in fields(layout)} | {
         "cells": [_flatten_cell(key) for key in layout.cells],
         "truths": [[_flatten_setting(x.setting), x.exact, x.limit] for x in layout.truths],
     }
@@ -109,12 +120,15 @@ def _encode_pilot(pilot: StoredPilot) -> dict[str, Any]:
         "cell": _flatten_integrand(pilot.integrand),
         "version": pilot.version,
         "fitted": _encode_arrays(pilot.arrays),
+        "outputs": pilot.outputs,
     }
 
 
 def _decode_pilot(item: dict[str, Any]) -> StoredPilot:
     arrays = _decode_arrays(item["fitted"])
-    outputs = [name.removeprefix("quantity:") for name in arrays if name.startswith("quantity:")]
+    outputs = item.get("outputs")
+    if outputs is None:  # formats 1 and 2 have them only in the names of arrays
+        outputs = [k.removeprefix("quantity:") for k in arrays if k.startswith("quantity:")]
     key = _read_integrand(item["cell"])
     return StoredPilot(key, item.get("version", ""), arrays, tuple(outputs))
 
@@ -137,6 +151,35 @@ def _decode_sums(item: dict[str, Any]) -> StoredSums:
     nodes = tuple((start, stop) for start, stop in item["nodes"])
     sums = Sums(columns, range(*item["replicates"]), nodes, _decode_array(item["records"]))
     return StoredSums(_read_cell(item["cell"]), item["series"], sums)
+
+
+def _encode_measurement(item: StoredMeasurement) -> dict[str, Any]:
+    return {
+        "cell": _flatten_cell(item.key),
+        "name": item.name,
+        "arrays": _encode_arrays(item.measured.arrays),
+        "points": item.measured.points,
+    }
+
+
+def _decode_measurement(item: dict[str, Any]) -> StoredMeasurement:
+    measured = Measured(_decode_arrays(item["arrays"]), item["points"])
+    return StoredMeasurement(_read_cell(item["cell"]), item["name"], measured)
+
+
+def _encode_decision(decision: StoppingDecision) -> dict[str, Any]:
+    return {
+        "cell": _flatten_cell(decision.key),
+        "criterion": decision.criterion,
+        "n": decision.n,
+        "outcome": decision.outcome.value,
+        "reason": decision.reason,
+    }
+
+
+def _decode_decision(item: dict[str, Any]) -> StoppingDecision:
+    key, outcome = _read_cell(item["cell"]), StoppingOutcome(item["outcome"])
+    return StoppingDecision(key, item["criterion"], item["n"], outcome, item["reason"])
 
 
 def _encode_arrays(arrays: Arrays) -> dict[str, Any]:

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Set
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from typing import Any, NamedTuple
 
 from qmcstudy.cells import IntegrandKey
-from qmcstudy.measurements import Arrays
+from qmcstudy.measurements import Arrays, Measured
 from qmcstudy.storage.layout import CellKey, Layout, Widening
 from qmcstudy.sums import Sums
 
@@ -33,6 +34,31 @@ class StoredSums(NamedTuple):
     sums: Sums
 
 
+class StoredMeasurement(NamedTuple):
+    key: CellKey
+    name: str
+    measured: Measured
+
+
+class StoppingOutcome(StrEnum):
+    CONTINUE = "continue"
+    MET = "met"
+    #: No further points would meet the tolerance.
+    FAILED = "failed"
+
+
+class StoppingDecision(NamedTuple):
+    """What the rule said of a cell at one n. At every smaller n it said to continue."""
+
+    key: CellKey
+    #: The layout's `stopping_criterion`.
+    criterion: str
+    n: int
+    outcome: StoppingOutcome
+    #: Why it failed, in words.
+    reason: str = ""
+
+
 @dataclass
 class Entry:
     """It lands whole or not at all, and may land twice."""
@@ -41,6 +67,8 @@ class Entry:
     pilots: list[StoredPilot] = field(default_factory=list)
     notes: dict[IntegrandKey, Note] = field(default_factory=dict)
     sums: list[StoredSums] = field(default_factory=list)
+    measurements: list[StoredMeasurement] = field(default_factory=list)
+    decisions: list[StoppingDecision] = field(default_factory=list)
     #: Why each of these cells failed.
     failures: dict[CellKey, str] = field(default_factory=dict)
 
@@ -52,6 +80,8 @@ class Entry:
         self.pilots += other.pilots
         self.notes |= other.notes
         self.sums += other.sums
+        self.measurements += other.measurements
+        self.decisions += other.decisions
         self.failures |= other.failures
 
     def followed_by(self, sums: Iterable[StoredSums]) -> Iterator["Entry"]:
@@ -73,6 +103,8 @@ class Entry:
             pilots=[x._replace(integrand=widen.integrand(x.integrand)) for x in self.pilots],
             notes={widen.integrand(key): note for key, note in self.notes.items()},
             sums=[item._replace(key=widen.cell(item.key)) for item in self.sums],
+            measurements=[item._replace(key=widen.cell(item.key)) for item in self.measurements],
+            decisions=[item._replace(key=widen.cell(item.key)) for item in self.decisions],
             failures={widen.cell(key): cause for key, cause in self.failures.items()},
         )
 
@@ -82,5 +114,7 @@ class Entry:
             pilots=[pilot for pilot in self.pilots if pilot.integrand in integrands],
             notes={key: note for key, note in self.notes.items() if key in integrands},
             sums=[item for item in self.sums if item.key in keys],
+            measurements=[item for item in self.measurements if item.key in keys],
+            decisions=[item for item in self.decisions if item.key in keys],
             failures={key: cause for key, cause in self.failures.items() if key in keys},
         )

@@ -1,7 +1,10 @@
 """What a study asked for, in plain values: enough to label its results without running any code."""
 
+import hashlib
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from qmcstudy.cells import AXES, SUITE_AXIS, Cell, IntegrandKey, Points, Setting, describe
@@ -67,6 +70,14 @@ class Layout:
     identity: dict[str, Any] = field(default_factory=dict)
     #: The keys of [stop], if cells end at a tolerance.
     stop: dict[str, float] | None = None
+    #: The rule whose decisions the store keeps. Formats 1 and 2 name none, and keep no decisions.
+    stopping_rule: str = ""
+
+    @cached_property
+    def stopping_criterion(self) -> str:
+        """A digest of all that a decision to stop depends on, apart from the cell."""
+        parts = [self.stopping_rule, self.stop, self.replicates, self.sizes, self.roles]
+        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
     @property
     def swept(self) -> tuple[str, ...]:
@@ -89,14 +100,8 @@ class Layout:
 
     def covers(self, other: "Layout") -> bool:
         """Whether this study asks for everything that the other does."""
-        same_ends = (self.stop, self.replicates, self.sizes, self.roles) == (
-            other.stop,
-            other.replicates,
-            other.sizes,
-            other.roles,
-        )
         return (
-            (self.stop is None or same_ends)
+            (self.stop is None or self.stopping_criterion == other.stopping_criterion)
             and self.replicates >= other.replicates
             and self.roles.items() >= other.roles.items()
             and set(self.sizes) >= set(other.sizes)

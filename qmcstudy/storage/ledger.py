@@ -59,7 +59,10 @@ class Ledger:
             if marker is None:
                 return self
             self.exists, self._marker = True, marker
-            self._store, self.format = marker.get("qmcstudy_store"), marker.get("format_version", 2)
+            self._store, self.format = (
+                marker.get("qmcstudy_store"),
+                marker.get("format_version", FORMAT_VERSION),
+            )
             self._unmarked = self.format > 1 and not is_array_whole(self.place)
             self.identities = list(marker.get("identities", ()))
             # A run may be adding entries and compacting others, so list until none has vanished.

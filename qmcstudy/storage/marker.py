@@ -8,7 +8,7 @@ from qmcstudy.storage.durable import DRAFT_SUFFIX
 from qmcstudy.storage.lock import WRITER_PREFIX
 from qmcstudy.storage.place import Place
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 ENTRIES = "ledger/entries"
 MARKER = "ledger/zarr.json"
 

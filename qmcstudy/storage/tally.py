@@ -5,8 +5,16 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from qmcstudy.cells import SUITE_AXIS, IntegrandKey
-from qmcstudy.stopping import Tolerance
-from qmcstudy.storage.entry import Entry, Note, StoredPilot, StoredSums
+from qmcstudy.storage import format_2_stopping
+from qmcstudy.storage.entry import (
+    Entry,
+    Note,
+    StoppingDecision,
+    StoppingOutcome,
+    StoredMeasurement,
+    StoredPilot,
+    StoredSums,
+)
 from qmcstudy.storage.heap import Heap
 from qmcstudy.storage.layout import CellKey, Label, Layout, Widening
 from qmcstudy.sums import Records
@@ -25,6 +33,10 @@ class Tally:
         self.pilots: dict[tuple[IntegrandKey, str], StoredPilot] = {}
         self.notes: dict[IntegrandKey, Note] = {}
         self.heaps: dict[CellKey, dict[int, Heap]] = {}
+        #: By cell and name.
+        self.measurements: dict[tuple[CellKey, str], StoredMeasurement] = {}
+        #: The furthest one, by cell and criterion.
+        self.decisions: dict[tuple[CellKey, str], StoppingDecision] = {}
         self.failures: dict[CellKey, str] = {}
         self._cuts: list[int] = []
 
@@ -40,6 +52,12 @@ class Tally:
                 self._cuts = sorted({*self._cuts, *layout.sizes})
         for pilot in entry.pilots:
             self.pilots.setdefault((pilot.integrand, pilot.version), pilot)
+        for item in entry.measurements:
+            self.measurements.setdefault((item.key, item.name), item)
+        for decision in entry.decisions:
+            earlier = self.decisions.get((decision.key, decision.criterion))
+            if earlier is None or earlier.n < decision.n:
+                self.decisions[decision.key, decision.criterion] = decision
         self.notes.update(entry.notes)
         self.failures.update(entry.failures)
         for cell, number, sums in entry.sums:
@@ -64,6 +82,7 @@ class Tally:
         self.heaps = {widen.cell(key): heaps for key, heaps in self.heaps.items()}
         facts = self._facts().widened(widen)
         self.pilots, self.notes, self.failures = {}, {}, {}
+        self.measurements, self.decisions = {}, {}
         self.add(facts)
 
     def entries(self) -> Iterator[Entry]:
@@ -77,7 +96,11 @@ class Tally:
     def _facts(self) -> Entry:
         """Everything but the layouts and the sums."""
         return Entry(
-            pilots=list(self.pilots.values()), notes=dict(self.notes), failures=dict(self.failures)
+            pilots=list(self.pilots.values()),
+            notes=dict(self.notes),
+            measurements=list(self.measurements.values()),
+            decisions=list(self.decisions.values()),
+            failures=dict(self.failures),
         )
 
     def _sums(self) -> Iterator[StoredSums]:
@@ -104,7 +127,26 @@ class Tally:
 
     def reach(self, layout: Layout, cell: CellKey) -> tuple[int, bool]:
         """Under [stop]: how many of the sizes the cell is known to need, and if it stops there."""
-        tolerance = Tolerance(**layout.stop or {})
+        if not layout.stopping_rule:
+            return self._reach_in_format_2(layout, cell)
+        decision = self.decisions.get((cell, layout.stopping_criterion))
+        if decision is None:
+            return 1, False
+        judged = layout.sizes.index(decision.n) + 1
+        if decision.outcome is StoppingOutcome.CONTINUE:
+            return min(judged + 1, len(layout.sizes)), False
+        return judged, decision.outcome is StoppingOutcome.MET
+
+    def next_to_judge(self, layout: Layout, cell: CellKey) -> int | None:
+        """Under [stop]: the n at which the cell awaits a decision, unless it has ended."""
+        if not layout.stopping_rule:
+            return None
+        count, _ = self.reach(layout, cell)
+        decision = self.decisions.get((cell, layout.stopping_criterion))
+        n = layout.sizes[count - 1]
+        return None if decision is not None and decision.n == n else n
+
+    def _reach_in_format_2(self, layout: Layout, cell: CellKey) -> tuple[int, bool]:
         certain = self.notes.get(cell.cell.integrand, {}).get("certain", False)
         names, found = self.means(layout, cell, layout.sizes)
         left_out = self.unasked([layout]) | {k for k, v in layout.roles.items() if v == "control"}
@@ -112,7 +154,7 @@ class Tally:
         for count, means in enumerate(found, 1):
             if np.isnan(means).any():
                 return count, False
-            if tolerance.is_met(means.T[judged], certain):
+            if format_2_stopping.was_met(layout.stop or {}, means.T[judged], certain):
                 return count, True
         return len(found), False
 

@@ -6,9 +6,12 @@ from functools import cache
 
 import numpy as np
 
+from qmcstudy.measurements import Measured, Order
+from qmcstudy.problems.problem import Fitted
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.worker.blas import one_blas_thread
 from qmcstudy.worker.block import evaluate_means, evaluate_statistics
+from qmcstudy.worker.evaluator import CellEvaluator, Halted
 from qmcstudy.worker.task import Outcome, Task
 from qmcstudy.worker.tiles import FAULTS, Tiles, explain
 
@@ -32,6 +35,9 @@ def perform(definitions: Definitions, task: Task, halt: threading.Event | None =
                 outcome.fitted[key] = integrand.pilot(definitions.seed, definitions.effort)
             except FAULTS as error:
                 outcome.failed_pilots[key] = explain(error)
+        if task.order is not None:
+            pilot = task.fitted.get(task.order.cell.integrand, {})
+            _measure(definitions, task.order, pilot, halt, outcome)
         for at, block in enumerate(task.blocks):
             if at and stop():
                 outcome.left += task.blocks[at:]
@@ -44,6 +50,27 @@ def perform(definitions: Definitions, task: Task, halt: threading.Event | None =
                 evaluate_means(tiles, block, stop, outcome)
             outcome.failures |= tiles.failures
     return outcome
+
+
+def _measure(
+    definitions: Definitions,
+    order: Order,
+    pilot: Fitted,
+    halt: threading.Event | None,
+    outcome: Outcome,
+) -> None:
+    began = time.perf_counter()
+    try:
+        evaluator = CellEvaluator(definitions, order.cell, pilot, halt)
+        found = order.measurement.measure(evaluator)
+    except Halted:
+        return
+    except FAULTS as error:
+        outcome.failures[order.cell] = explain(error)
+        return
+    arrays = {name: np.asarray(array, float) for name, array in found.items()}
+    outcome.measured[order] = Measured(arrays, evaluator.points_evaluated)
+    outcome.measuring_seconds = time.perf_counter() - began
 
 
 @cache

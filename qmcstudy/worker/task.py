@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from qmcstudy.cells import Cell, IntegrandKey
+from qmcstudy.measurements import Measured, Order
 from qmcstudy.problems.problem import Fitted
 from qmcstudy.study.blocks import Pass, Span
 from qmcstudy.sums import Sums
@@ -18,13 +19,15 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """Pilots to fit, or blocks to evaluate."""
+    """Pilots to fit, a measurement to make, or blocks to evaluate."""
 
     #: After this long the worker stops at the next tile and hands back the rest, so that a slow
     #: integrand cannot keep much unsaved work.
     seconds: float
     pilots: tuple[IntegrandKey, ...] = ()
+    order: Order | None = None
     blocks: tuple[Block, ...] = ()
+    #: The pilots that the measurement or the blocks need.
     fitted: dict[IntegrandKey, Fitted] = field(default_factory=dict)
 
 
@@ -32,6 +35,8 @@ class Task:
 class Outcome:
     fitted: dict[IntegrandKey, Fitted] = field(default_factory=dict)
     failed_pilots: dict[IntegrandKey, str] = field(default_factory=dict)
+    measured: dict[Order, Measured] = field(default_factory=dict)
+    measuring_seconds: float = 0.0
     #: With the pass's series.
     sums: list[tuple[Cell, int, Sums]] = field(default_factory=list)
     failures: dict[Cell, str] = field(default_factory=dict)

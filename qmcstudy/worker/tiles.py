@@ -7,16 +7,15 @@ import numpy as np
 from qmcstudy.cells import Cell, IntegrandKey
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.code.loading import describe
-from qmcstudy.inputs.names import quote
 from qmcstudy.kernels.jit import Floats, Words
 from qmcstudy.kernels.stages import Program, Stage, source
 from qmcstudy.problems.problem import Fitted
 from qmcstudy.problems.user.outputs import BadReturn
-from qmcstudy.sequences.keys import replicate_keys
-from qmcstudy.sequences.sequence import Request, generator
 from qmcstudy.study.blocks import Pass
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.sums import Columns
+from qmcstudy.worker.cell_points import CellPoints
+from qmcstudy.worker.evaluator import not_finite
 from qmcstudy.worker.timing import Stopwatch
 
 #: A user's function may even call sys.exit.
@@ -41,16 +40,7 @@ class Tiles:
         self.failures: dict[Cell, str] = {}
         self.columns: dict[Cell, Columns] = {}
         lead = work.cells[0]
-        family = definitions.family(lead.points)
-        self._stream = definitions.seed, family.stream, lead.points.randomisation
-        avoids_origin = definitions.avoids_origin(lead)
-        #: The index of the sequence at which a replicate starts.
-        self._origin = int(avoids_origin and family.starts_at_origin)
-        size = 0 if family.extensible else work.sizes[0]
-        request = Request(
-            lead.dimension, lead.points.randomisation, size, avoids_origin and size > 0
-        )
-        self._fill = generator(family, request)
+        self._points = CellPoints(definitions, lead, work.sizes[0])
 
         start = source(lead.dimension)
         outputs: dict[Cell, Stage] = {}
@@ -74,14 +64,14 @@ class Tiles:
         self.steps = max(self._live, default=0) + 1
 
     def keys(self, replicates: range) -> Words:
-        return replicate_keys(*self._stream, replicates)
+        return self._points.keys(replicates)
 
     def run(self, keys: Words, start: int, count: int, seconds: Floats) -> dict[Cell, Floats]:
         """Each live cell's values, as (quantities, replicates * count). Fills each step's time."""
         tiles, steps = self._program.bind(len(keys) * count)
         watch = Stopwatch()
         try:
-            seconds[0] = watch.time(self._fill, (tiles[0], keys, start + self._origin))
+            seconds[0] = watch.time(self._points.fill, (tiles[0], keys, start))
         except InputError as error:  # from the user's own points
             for cell in list(self._outputs):
                 self._fail(cell, explain(error))
@@ -110,12 +100,10 @@ class Tiles:
             return
         column, quantity = bad[0]
         replicate, index = divmod(int(column), values.shape[1] // len(replicates))
-        value = values[quantity, column]
+        fault = not_finite(self.columns[cell].quantities[quantity], values[quantity, column])
+        index += start + self._points.first_index
         self._fail(
-            cell,
-            f"{quote(self.columns[cell].quantities[quantity])} is "
-            f"{'NaN' if np.isnan(value) else f'infinite ({value})'} at the point with index "
-            f"{start + index + self._origin} of replicate {replicates[replicate]}",
+            cell, f"{fault} at the point with index {index} of replicate {replicates[replicate]}"
         )
 
     def _fail(self, cell: Cell, cause: str) -> None:

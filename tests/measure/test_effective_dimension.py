@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import qmcstudy as qs
-from qmcstudy.execution.effective_dimension import effective_dimension
+from qmcstudy.measure.effective_dimension import effective_dimension
 
 ASIAN = {"kind": "asian", "spot": 100, "interest_rate": 0.05, "volatility": 0.3}
 
@@ -103,7 +103,7 @@ def test_a_constant_has_no_effective_dimension():
 
 
 def test_faults_are_reported():
-    with pytest.raises(qs.RunError, match=r"dimension=2: .*not finite"):
+    with pytest.raises(qs.RunError, match=r"dimension=2: .* is NaN at the point"):
         measure({"function": lambda x: np.log(x[:, 0] - 0.5)}, 2)
     with pytest.raises(qs.InputError, match="up to dimension 4,096"):
         measure({"kind": "product"}, 5000)

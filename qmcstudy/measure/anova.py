@@ -11,6 +11,7 @@ noise. So an additive function has a first-order share of exactly 1, at any n.
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,8 +19,8 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from qmcstudy.kernels.jit import Floats
-from qmcstudy.kernels.stages import Program, source, tile_points
-from qmcstudy.methods.integrand import Integrand
+from qmcstudy.kernels.stages import tile_points
+from qmcstudy.measurements import Arrays, Evaluator
 from qmcstudy.problems.pilot import pilot_uniforms
 
 #: The truncation dimension is the number of leading coordinates that explain this share.
@@ -30,32 +31,32 @@ _ERRORS = 3
 MAX_ORDER = 5
 
 
+#: Of a tile of uniforms.
+_Function = Callable[[Floats], Floats]
+#: What is measured for each coordinate, and for each order. All else is one number.
+BY_COORDINATE = ("first_order", "total", "explained")
+BY_ORDER = ("order_share",)
+
+
 @dataclass(frozen=True)
 class Anova:
-    #: Numbers about the whole integrand, and arrays with an entry for each coordinate or order.
-    summary: dict[str, float]
-    by_coordinate: dict[str, Floats]
-    by_order: dict[str, Floats]
+    """Finds the shares of the first quantity's variance. A constant's shares are NaN.
 
+    It takes about (5 dimension + 80) n evaluations a replicate.
+    """
 
-class _Function:
-    """The integrand's first quantity on a tile of uniforms."""
+    n: int
+    replicates: int
 
-    def __init__(self, integrand: Integrand, seed: int) -> None:
-        start = source(integrand.dimension)
-        fitted = integrand.pilot(seed) if integrand.needs_pilot else {}
-        first = next(iter(integrand.stages(start, fitted).values()))
-        self._program = Program(start, [first])
-        self._step = self._program.index(first)
+    @property
+    def name(self) -> str:
+        return f"anova of {self.replicates} replicates of {self.n} points"
 
-    def __call__(self, x: Floats) -> Floats:
-        tiles, steps = self._program.bind(x.shape[1])
-        tiles[0][:] = x
-        for function, arguments in steps[1:]:
-            function(*arguments)
-        if not np.isfinite(tiles[self._step]).all():
-            raise FloatingPointError("the integrand has a value that is not finite")
-        return tiles[self._step].flatten()
+    def measure(self, integrand: Evaluator) -> Arrays:
+        def first_quantity(x: Floats) -> Floats:
+            return integrand.values(x, integrand.quantities[:1]).ravel()
+
+        return _anova(first_quantity, integrand.dimension, self.n, self.replicates, integrand.seed)
 
 
 def _sums(f: _Function, a: Floats, b: Floats, centre: float) -> Floats:
@@ -157,9 +158,7 @@ def _superposition(
     return low, high
 
 
-def anova(integrand: Integrand, n: int, replicates: int, seed: int) -> Anova:
-    """From about (5 dimension + 80) n evaluations a replicate. A constant's shares are NaN."""
-    dimension, f = integrand.dimension, _Function(integrand, seed)
+def _anova(f: _Function, dimension: int, n: int, replicates: int, seed: int) -> Arrays:
     width = tile_points(dimension)
     centre = float(np.mean(f(pilot_uniforms(seed, "anova centre", dimension, width))))
     sums = np.zeros((replicates, 3, dimension + 1))
@@ -198,7 +197,8 @@ def anova(integrand: Integrand, n: int, replicates: int, seed: int) -> Anova:
         summary[f"truncation_dimension{suffix}"] = enough[0] + 1.0 if len(enough) else math.nan
     for suffix, order in (("", low if low == high else math.nan), ("_low", low), ("_high", high)):
         summary[f"superposition_dimension{suffix}"] = order
-    return Anova(summary, _with_errors(curves), _with_errors({"order_share": (shares, errors)}))
+    arrays = _with_errors(curves | {"order_share": (shares, errors)})
+    return {name: np.array(value) for name, value in summary.items()} | arrays
 
 
 def _with_errors(pairs: dict[str, tuple[Floats, Floats]]) -> dict[str, Floats]:

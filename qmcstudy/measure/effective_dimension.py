@@ -1,0 +1,167 @@
+"""The effective dimension of each integrand of a study."""
+
+import json
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from qmcstudy.cells import IntegrandKey, Points
+from qmcstudy.errors import InputError, StudyWarning
+from qmcstudy.execution.run import check_is_study
+from qmcstudy.inputs.axis_label import Label
+from qmcstudy.inputs.names import unclashing
+from qmcstudy.inputs.numbers import whole_between
+from qmcstudy.inputs.parameters import where
+from qmcstudy.measure.anova import BY_COORDINATE, BY_ORDER, MAX_ORDER, Anova
+from qmcstudy.measure.running import measure_all
+from qmcstudy.measurements import Arrays, Order
+from qmcstudy.study.identity import description
+from qmcstudy.study.study import Study
+
+#: The work grows as the square of the dimension.
+MAX_DIMENSION = 4096
+MAX_POINTS = 2**24
+MAX_REPLICATES = 1024
+_MAX_ENTRIES = 2**24
+
+Axes = dict[str, tuple[Label, ...]]
+
+
+def effective_dimension(
+    study: Study,
+    n: int | str = 1024,
+    replicates: int = 16,
+    *,
+    scheduler: Any = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """How few coordinates, and how few interactions, make up the variance of `value`.
+
+    The result has the study's axes but for sequence, randomisation and n, which play no part. It
+    takes about (5 dimension + 80) * n * replicates evaluations for each, on scrambled Sobol points.
+
+    See Caflisch, Morokoff and Owen (1997).
+
+    >>> study = Study({"function": lambda x: x[:, 0] + x[:, 1]}, {"dimension": 4, "n": 1})
+    >>> effective_dimension(study, n=256).truncation_dimension.item()
+    2.0
+
+    Args:
+        study: the integrands to measure.
+        n: the points in each replicate.
+        replicates: they give the standard errors.
+        scheduler: as for `run`. Each integrand is one task.
+        workers: as for `run`.
+        progress: as for `run`.
+
+    Returns:
+        `truncation_dimension`, the fewest leading coordinates that explain 99% of the variance,
+        with its 95% interval `truncation_dimension_low` and `_high`. `first_order_share`, the
+        share that a sum of functions of one coordinate explains. `mean_dimension`, the mean size
+        of the ANOVA terms, weighted by variance. `variance`. And along `coordinate` j = 1, 2, ...
+        the Sobol' indices `first_order` and `total`, and the share `explained` by the first j.
+        Named inputs label `coordinate`; in a suite they are in `input`. Along `order` k = 1 to 5,
+        `order_share` is the share of the terms in k coordinates, and `superposition_dimension` is
+        the least order that explains 99% with those below it. It is NaN unless its bounds `_low`
+        and `_high` agree, and `_high` is NaN unless an order up to 5 is shown to be enough.
+        All but those two dimensions have a standard error, named with `_stderr`.
+    """
+    check_is_study(study)
+    with where("n"):
+        n = whole_between(n, 16, MAX_POINTS)
+    with where("replicates"):
+        replicates = whole_between(replicates, 2, MAX_REPLICATES)
+    axes = {axis: labels for axis, labels in study.axes.items() if axis not in Points._fields}
+    largest = max(map(int, axes["dimension"]))
+    _check_size(largest, math.prod(map(len, axes.values())))
+
+    one_for_each_integrand = {cell.integrand: cell for cell in study.cells()}
+    orders = [Order(cell, Anova(n, replicates)) for cell in one_for_each_integrand.values()]
+    measured = measure_all(study, orders, scheduler, workers, progress)
+    found = dict(zip(one_for_each_integrand, measured, strict=True))
+    for key, arrays in found.items():
+        if np.isnan(arrays["mean_dimension"]):
+            warnings.warn(
+                f"{study.definitions.describe(key)}: the integrand did not vary on these points, "
+                "so it has no effective dimension. If its payoff is rare, raise n.",
+                StudyWarning,
+                stacklevel=2,
+            )
+    results = _labelled(study, axes, found, largest)
+    results.attrs = {
+        "n": n,
+        "replicates": replicates,
+        "seed": study.seed,
+        "study": json.dumps(description(study)),
+    }
+    return _with_input_names(results, study, axes, list(found))
+
+
+def _place(study: Study, axes: Axes, key: IntegrandKey) -> tuple[int, ...]:
+    labels = key.labels(study.definitions.swept)
+    return tuple(axes[axis].index(labels[axis]) for axis in axes)
+
+
+def _labelled(
+    study: Study, axes: Axes, found: dict[IntegrandKey, Arrays], largest: int
+) -> xr.Dataset:
+    order_axis = unclashing("order", axes)
+    lengths = {axis: len(labels) for axis, labels in axes.items()}
+    variables = {}
+    for name in next(iter(found.values())):
+        own_lengths = dict(lengths)
+        if name.removesuffix("_stderr") in BY_COORDINATE:
+            own_lengths["coordinate"] = largest
+        elif name.removesuffix("_stderr") in BY_ORDER:
+            own_lengths[order_axis] = MAX_ORDER
+        table = np.full(tuple(own_lengths.values()), np.nan)
+        for key, arrays in found.items():
+            # An integrand of lower dimension fills only its own coordinates.
+            filled = tuple(slice(length) for length in arrays[name].shape)
+            table[_place(study, axes, key) + filled] = arrays[name]
+        gives_way = name.startswith(("order_", "superposition_"))
+        variables[unclashing(name, axes) if gives_way else name] = tuple(own_lengths), table
+    if clash := axes.keys() & {"coordinate", *variables}:
+        raise InputError(f"the result uses the name {min(clash)!r}. Rename that swept parameter.")
+    coordinates = {
+        axis: np.array(labels, object if isinstance(labels[0], str) else None)
+        for axis, labels in axes.items()
+    }
+    coordinates["coordinate"] = np.arange(1, largest + 1)
+    coordinates[order_axis] = np.arange(1, MAX_ORDER + 1)
+    return xr.Dataset(variables, coordinates)
+
+
+def _with_input_names(
+    results: xr.Dataset, study: Study, axes: Axes, keys: list[IntegrandKey]
+) -> xr.Dataset:
+    """Named inputs label `coordinate` if all integrands have the same. Else they are `input`."""
+    largest = results.sizes["coordinate"]
+    names = np.full((*map(len, axes.values()), largest), "", object)
+    for key in keys:
+        if key.method.construction == "none":
+            given = study.integrand(key).problem.input_names
+            names[_place(study, axes, key)][: len(given)] = given
+    rows = names.reshape(-1, largest)
+    distinct = {tuple(row) for row in rows if any(row)}
+    if not distinct:
+        return results
+    if len(distinct) == 1 and rows.all():
+        return results.assign_coords(coordinate=np.array(distinct.pop(), object))
+    return results.assign_coords({unclashing("input", axes): ((*axes, "coordinate"), names)})
+
+
+def _check_size(largest: int, integrands: int) -> None:
+    if largest > MAX_DIMENSION:
+        raise InputError(
+            f"effective dimension is measured up to dimension {MAX_DIMENSION:,}, not {largest:,}, "
+            "because the work grows as its square. Lower the dimension."
+        )
+    if integrands * largest > _MAX_ENTRIES:
+        raise InputError(
+            f"{integrands:,} integrands are too many at this dimension. Split the study."
+        )

@@ -1,0 +1,79 @@
+"""A cell's integrand as a plain function of points, for measurements."""
+
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+
+from qmcstudy.cells import Cell
+from qmcstudy.inputs.names import quote
+from qmcstudy.kernels.jit import Floats
+from qmcstudy.kernels.stages import Program, source, tile_points
+from qmcstudy.problems.problem import Fitted
+from qmcstudy.problems.user.outputs import BadReturn
+from qmcstudy.study.definitions import Definitions
+from qmcstudy.worker.cell_points import CellPoints
+
+_COORDINATES_SHOWN = 6
+
+
+class Halted(Exception):
+    """The run was interrupted, so the measurement is abandoned."""
+
+
+class CellEvaluator:
+    """Implements `measurements.Evaluator`."""
+
+    def __init__(
+        self, definitions: Definitions, cell: Cell, pilot: Fitted, halt: threading.Event | None
+    ) -> None:
+        integrand = definitions.integrand(cell)
+        self.dimension, self.seed = cell.dimension, definitions.seed
+        self.tile = min(tile_points(cell.dimension), integrand.problem.most_points)
+        self.points_evaluated = 0
+        self._definitions, self._cell, self._halt = definitions, cell, halt
+        self._start = source(cell.dimension)
+        self._stages = integrand.stages(self._start, pilot)
+        self.quantities = tuple(self._stages)
+        self._programs: dict[tuple[str, ...], Program] = {}
+        self._point_sets: dict[int, CellPoints] = {}
+
+    def values(
+        self, uniforms: Floats, quantities: Sequence[str], *, must_be_finite: bool = True
+    ) -> Floats:
+        names = tuple(quantities)
+        stages = [self._stages[name] for name in names]
+        if names not in self._programs:
+            self._programs[names] = Program(self._start, stages)
+        values = np.empty((len(names), uniforms.shape[1]))
+        for at in range(0, uniforms.shape[1], self.tile):
+            if self._halt is not None and self._halt.is_set():
+                raise Halted
+            columns = slice(at, at + self.tile)
+            values[:, columns] = np.vstack(self._programs[names].run(uniforms[:, columns], stages))
+        self.points_evaluated += uniforms.shape[1]
+        if must_be_finite and not np.isfinite(values).all():
+            raise BadReturn(_first_fault(uniforms, values, names))
+        return values
+
+    def points(self, replicate: int, start: int, count: int, n: int) -> Floats:
+        if n not in self._point_sets:
+            self._point_sets[n] = CellPoints(self._definitions, self._cell, n)
+        points, out = self._point_sets[n], np.empty((self.dimension, count))
+        points.fill(out, points.keys(range(replicate, replicate + 1)), start)
+        return out
+
+
+def not_finite(quantity: str, value: float) -> str:
+    return f"{quote(quantity)} is " + ("NaN" if np.isnan(value) else f"infinite ({value})")
+
+
+def _first_fault(uniforms: Floats, values: Floats, names: tuple[str, ...]) -> str:
+    column, row = np.argwhere(~np.isfinite(values.T))[0]
+    coordinates = [f"{x:.17g}" for x in uniforms[:_COORDINATES_SHOWN, column]]
+    if len(uniforms) > _COORDINATES_SHOWN:
+        coordinates.append("...")
+    return (
+        f"{not_finite(names[row], values[row, column])} at the point ({', '.join(coordinates)}) "
+        "of the unit cube. Every value must be finite"
+    )
