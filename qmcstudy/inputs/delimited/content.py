@@ -1,0 +1,85 @@
+"""The lines of a table that hold something, without their comments."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from qmcstudy.errors import InputError
+from qmcstudy.inputs.text import blocks_of_lines, split_lines
+
+#: Room for a point of 131,072 coordinates, the most that any has, at 32 characters each.
+MAX_LINE_LENGTH = 2**22
+
+#: What a spreadsheet writes for a value that it could not compute. It is no comment.
+SPREADSHEET_ERROR = re.compile(
+    r"""
+    \# (?: N/[ABD] | N[AV] | I/T | \u041d/\u0414 ) (?!\w)   # "not available", in several languages
+    | \# [^\s,;a-z\#]{2,} [!?] (?![^\s,;|"])                # #DIV/0!, #NAME? and their like
+    | \# (?: \#+ | [^\W\d]\w+ ) (?= [,;\t] [ ]* [-+.]? \d )  # #### or #Error, then a number
+    """,
+    re.VERBOSE,
+)
+ONLY_NUMBERS = re.compile(r'[-+\u2212\d\s.,;|"%_eEdD]*')
+_OPEN_QUOTE = re.compile(r'(?:^|[,;|\t]) *"(?:[^"]|"")*+$')
+#: A spreadsheet saves an empty row as its delimiters alone.
+_BLANKS = ' \t\f\v\xa0,;|"'
+_START_OF_CONTENT = re.compile(f"\n[{_BLANKS}]*+[^{_BLANKS}#\n]")
+
+
+class Line(NamedTuple):
+    #: Counted from 1, as an editor does.
+    number: int
+    text: str
+
+
+def content_lines(text: str) -> Iterator[Line]:
+    """Each line that is neither blank nor a comment. A quoted cell may go on over several lines."""
+    lines = enumerate(split_lines(text), 1)
+    for number, line in lines:
+        if "#" in line:
+            line = _without_comment(line)
+        if not line.strip(_BLANKS) or line.isspace():
+            continue
+        if len(line) > MAX_LINE_LENGTH:
+            raise InputError(
+                f"line {number} is longer than the limit of {MAX_LINE_LENGTH // 2**20} MiB. "
+                "Give one row a line."
+            )
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line):
+            line = _to_closing_quote(Line(number, line), lines)
+        yield Line(number, line)
+
+
+def has_more_lines_than(text: str, limit: int) -> bool:
+    """Whether over `limit` lines hold something. This is far quicker than reading them."""
+    if text.count("\n") < limit:
+        return False
+    count = 0
+    for block in blocks_of_lines(text):
+        count += len(_START_OF_CONTENT.findall("\n" + block))
+        if count > limit:
+            return True
+    return False
+
+
+def _without_comment(line: str) -> str:
+    """A # starts a comment at the start of a line or after numbers. Among words it is text."""
+    before, _, after = line.partition("#")
+    if not ONLY_NUMBERS.fullmatch(before) or SPREADSHEET_ERROR.match(line, len(before)):
+        return line
+    # As in `0.5,#3`, or in `1.#INF`, which is how some programs on Windows print infinity.
+    within_cell = before.endswith((",", ";", "|", ".")) or before.count('"') % 2 == 1
+    is_part_of_cell = within_cell and after[:1].strip()
+    return line if is_part_of_cell else before
+
+
+def _to_closing_quote(first: Line, later: Iterator[tuple[int, str]]) -> str:
+    parts, length = [first.text], len(first.text)
+    for _, line in later:
+        parts.append(line)
+        length += len(line) + 1
+        if length > MAX_LINE_LENGTH:
+            break
+        if line.count('"') % 2:
+            return "\n".join(parts)
+    raise InputError(f"line {first.number}: a quotation mark is never closed. Close or remove it.")
