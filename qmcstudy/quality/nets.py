@@ -16,7 +16,7 @@ from qmcstudy.sequences.families.sobol import Sobol
 from qmcstudy.sequences.primes import digit_count
 from qmcstudy.sequences.radix_net import MAX_BASE
 from qmcstudy.sequences.sequence import MAX_DIMENSION, require_size
-from qmcstudy.sequences.tables.direction_numbers import Directions
+from qmcstudy.sequences.tables.direction_numbers import DirectionNumbers
 from qmcstudy.sequences.unit_cells import quotient
 
 #: The most points times shapes of box that one order of a t-value may count: some seconds.
@@ -147,7 +147,9 @@ def sobol_properties(
     return direction_properties(family.numbers(dimension), dimension, width)
 
 
-def direction_properties(directions: Directions, dimension: int, width: int) -> SobolProperties:
+def direction_properties(
+    directions: DirectionNumbers, dimension: int, width: int
+) -> SobolProperties:
     """Each holds if the matrices' first row, or first two, make an invertible square."""
     polynomials, initial = directions.polynomials[: dimension - 1], directions.initial
     rows = _leading_rows(polynomials.copy(), initial.copy(), 2 * width)

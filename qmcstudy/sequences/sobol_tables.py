@@ -13,7 +13,7 @@ import numpy as np
 from qmcstudy.kernels.jit import Integers, inline, kernel
 from qmcstudy.sequences.keys import draw
 from qmcstudy.sequences.polynomials import primitive_polynomials
-from qmcstudy.sequences.tables.direction_numbers import Directions, joe_kuo
+from qmcstudy.sequences.tables.direction_numbers import DirectionNumbers, joe_kuo
 
 JOE_KUO_DIMENSIONS = 21_201
 MAX_DEGREE = 21
@@ -48,7 +48,7 @@ def _uniform_choices() -> Integers:
 
 
 @lru_cache(maxsize=4)
-def shipped(name: str, dimension: int) -> Directions:
+def shipped(name: str, dimension: int) -> DirectionNumbers:
     if name == "joe-kuo" and dimension <= JOE_KUO_DIMENSIONS:
         return joe_kuo()
     rows = max(dimension - 1, 1)
@@ -57,4 +57,4 @@ def shipped(name: str, dimension: int) -> Directions:
     if name == "joe-kuo":
         theirs = joe_kuo().initial
         initial[: len(theirs), : theirs.shape[1]] = theirs
-    return Directions(polynomials(rows), initial)
+    return DirectionNumbers(polynomials(rows), initial)

@@ -21,6 +21,7 @@ POLYNOMIAL = {"kind": "polynomial-lattice", "table": TableFile("", "2\n2\n4\n19\
 #: A kind, a table, and another way to ask for the same 16 points in so many dimensions.
 FORMS = {
     "joe-kuo": ("sobol", "d  s  a  m_i\n" + ROWS, "sobol", 4),
+    "spreadsheet": ("sobol", "My table,,,,\nd,s,a,m,\n2,1,0,1,\n3,2,1,1,3\n,,,,", "sobol", 3),
     "lddata-soboljk": ("sobol", "# soboljk\n# 4 dimensions\n" + ROWS, "sobol", 4),
     "lddata-sobol": ("sobol", "# sobol\n1 # second coordinate\n1 3\n1 3 1", "sobol", 4),
     "latnet-soboljk": ("sobol", "4  # 4 dimensions\n#  d  a  m\n" + ROWS, "sobol", 4),
@@ -93,6 +94,12 @@ def test_a_tables_identity_ignores_comments_but_not_numbers():
     ("kind", "text", "message"),
     [
         ("sobol", "# nothing\n", "the file holds no numbers"),
+        ("sobol", "\n", "the file is empty"),
+        ("lattice", "2\n16\n1\n#N/A\n7", "line 4: expected whole numbers .* not '#N/A'"),
+        ("lattice", "NA\n2\n16\n1\n7", "line 1: expected whole numbers .* not 'NA'"),
+        ("net", "l28 64 32 16 8 4 2 1\n" + "1 " * 8, "line 1: expected whole numbers"),
+        ("net", "2\n1\n2\n11\n1,024 1,536", "line 5: expected whole numbers"),
+        pytest.param("lattice", "1\n" * (2**20 + 1), "there are more than 2\\^20 rows", id="long"),
         ("sobol", "2 1 0 1\n3 2 1 1 x", "line 2: expected whole numbers .* not 'x'"),
         ("sobol", "2 1 0 1\n3 2 1 1 \x1b[0m", r"line 2: .* not '\\x1b"),
         ("sobol", "d s a m\n2 1 0 1\n\n3 2 1 1 2", "line 4: m_2 must be odd and below 4, not 2"),
@@ -167,5 +174,7 @@ def test_any_text_gives_points_or_an_error_that_names_a_line(text):
             x = points(family, family.max_dimension, 2, size=family.capacity)
             assert ((x > 0) & (x < 1)).all()
         else:
-            assert re.match(rf"{kind}: t.txt: (line \d+: |the file holds no numbers)", refusal)
+            assert re.match(
+                rf"{kind}: t.txt: (line \d+: |the file (holds no numbers|is empty))", refusal
+            )
             assert refusal.isprintable()

@@ -11,7 +11,7 @@ from qmcstudy.kernels.jit import Integers, Words
 from qmcstudy.sequences.binary_family import BinaryFamily
 from qmcstudy.sequences.sequence import MAX_DIMENSION
 from qmcstudy.sequences.sobol_tables import shipped
-from qmcstudy.sequences.tables.direction_numbers import Directions, read_directions
+from qmcstudy.sequences.tables.direction_numbers import DirectionNumbers, read_directions
 
 COLUMNS = 52
 
@@ -50,7 +50,7 @@ class Sobol(BinaryFamily):
             raise InputError("`table` and `directions` each give all the numbers. Keep one.")
         return self
 
-    def numbers(self, count: int) -> Directions:
+    def numbers(self, count: int) -> DirectionNumbers:
         """For at least so many coordinates."""
         return (
             shipped(self.directions, count) if self.table is None else read_directions(self.table)

@@ -1,4 +1,4 @@
-"""Generating matrices, one a row. A column is an integer whose first digit is the first row's."""
+"""Generating matrices, one a line. Each column is an integer, with its top entry first."""
 
 from dataclasses import dataclass, replace
 
@@ -7,15 +7,29 @@ import numpy as np
 from qmcstudy.kernels.jit import Integers, Words
 from qmcstudy.sequences.primes import digit_count, is_prime
 from qmcstudy.sequences.radix_net import MAX_BASE, Digits, precision
-from qmcstudy.sequences.tables.rows import Row, components, leading_singles, reader, require_rows
+from qmcstudy.sequences.tables.rows import (
+    HEADER_LENGTHS,
+    HEADER_WITH_BASE,
+    IntegerRow,
+    count_single_rows,
+    read_component_count,
+    require_rows,
+    table_reader,
+)
 
-_MOST = 256
+#: The most digits or columns in a matrix: four times the 64 that can be used.
+_MAX_SIDE = 256
+#: With no header, shorter rows are more likely another kind of table, given by mistake.
+_FEWEST_HEADERLESS_COLUMNS = 8
+#: Which way up matrices are is judged by this many of them, and this many leading digits of each.
+_JUDGED_MATRICES, _JUDGED_DIGITS = 32, 8
 
 
 @dataclass(frozen=True, eq=False)
-class Matrices:
+class GeneratingMatrices:
     base: int
     digits: int
+    #: For each matrix, its columns as integers of `digits` digits.
     columns: tuple[tuple[int, ...], ...]
     interlacing: int = 1
 
@@ -27,18 +41,21 @@ class Matrices:
         return words
 
     def ranks(self, count: int, m: int) -> Integers:
-        """Of the leading m by m minors. At rank r, the first base^m points fill base^r cells."""
+        """The rank of the leading m by m block of each of the first `count` matrices.
+
+        At rank r, the first base^m points fall in base^r of the coordinate's base^m equal cells.
+        """
         kept = np.array([matrix[:m] for matrix in self.columns[:count]], object)
         places = range(self.digits - 1, max(self.digits - m, 0) - 1, -1)
-        rows = np.stack([kept // self.base**k % self.base for k in places], 1).astype(np.int64)
-        ranks, each = np.zeros(len(rows), np.int64), np.arange(len(rows))
-        for column in range(rows.shape[2]):  # a pivot's row cancels itself too
-            pivot = rows[each, rows[:, :, column].argmax(axis=1)]
-            lead = pivot[:, column, None, None]
-            rows = (
-                rows * np.maximum(lead, 1) - rows[:, :, column, None] * pivot[:, None]
-            ) % self.base
-            ranks += lead.ravel() > 0
+        blocks = np.stack([kept // self.base**k % self.base for k in places], 1).astype(np.int64)
+        ranks, each = np.zeros(len(blocks), np.int64), np.arange(len(blocks))
+        # Gaussian elimination of all blocks at once. The pivot's row cancels itself too.
+        for column in range(blocks.shape[2]):
+            pivot_rows = blocks[each, blocks[:, :, column].argmax(axis=1)]
+            pivots = pivot_rows[:, column, None, None]
+            multiples = blocks[:, :, column, None] * pivot_rows[:, None]
+            blocks = (blocks * np.maximum(pivots, 1) - multiples) % self.base
+            ranks[pivots.ravel() > 0] += 1
         return ranks
 
     def entries(self, count: int) -> Digits:
@@ -51,83 +68,101 @@ class Matrices:
         return entries
 
 
-@reader
-def read_matrices(rows: list[Row]) -> Matrices:
-    length = leading_singles(rows)
-    if not length and len({len(row.values) for row in rows}) == 1 and len(rows[0].values) >= 8:
+@table_reader
+def read_matrices(rows: list[IntegerRow]) -> GeneratingMatrices:
+    length = count_single_rows(rows)
+    widths = {len(row.values) for row in rows}
+    if len(widths) == 1 and min(widths) >= _FEWEST_HEADERLESS_COLUMNS:
         return _headerless(rows)
-    if length == len(rows):  # matrices of one column look like header rows
-        length = next((k for k in (4, 3, 5) if _has_one_column(rows, k)), 0)
-    if length not in (3, 4, 5):
-        raise rows[min(length, 5, len(rows) - 1)].fault(
+    if length == len(rows):  # Matrices of one column look like rows of the header.
+        length = next((k for k in (HEADER_WITH_BASE, 3, 5) if _has_one_column(rows, k)), 0)
+    if length not in HEADER_LENGTHS:
+        raise rows[min(length, max(HEADER_LENGTHS), len(rows) - 1)].error(
             "expected a header of base, dimension, columns and digits, each on its own line, "
             "and then one generating matrix a line."
         )
-    header, body = rows[:length], rows[length:]
-    base = header[0].single("the base", 2, MAX_BASE) if length == 4 else 2
-    if not is_prime(base):
-        raise header[0].fault(f"the base must be a prime, not {base}.")
-    counts = header[1:2] if length == 4 else header[:-2]
-    count, interlacing = components(counts)
-    columns = _column_count(header[-2], base, len(body[0].values))
-    digits = header[-1].single("the number of digits", 1, _MOST)
-    for row in body:
-        if len(row.values) != columns:
-            raise row.fault(
-                f"this matrix has {len(row.values)} columns, "
-                f"but line {header[-2].line} calls for {columns}."
-            )
-        if max(row.values) >= base**digits:
-            raise row.fault(
-                f"{max(row.values)} has more than the {digits} digits in base {base} "
-                f"that line {header[-1].line} allows."
-            )
-        if not any(row.values):
-            raise row.fault("this matrix is all zeros, so its coordinate would be constant.")
-    require_rows(body, count, counts[-1])
-    matrices = Matrices(base, digits, tuple(row.values for row in body), interlacing)
-    if base == 2 and _is_clearly_better(_mirrored(matrices), matrices):
-        raise body[0].fault(
+    matrices = _below_header(rows[:length], rows[length:])
+    leading = replace(matrices, columns=matrices.columns[:_JUDGED_MATRICES])
+    if matrices.base == 2 and _is_clearly_better(_mirrored(leading), leading):
+        raise rows[length].error(
             "these matrices are upside down: their columns have the first digit in the least "
             "significant bit, as in a .col file. Remove the header, and they are read that way."
         )
     return matrices
 
 
-def _headerless(rows: list[Row]) -> Matrices:
+def _below_header(header: list[IntegerRow], body: list[IntegerRow]) -> GeneratingMatrices:
+    *count_rows, columns_row, digits_row = header
+    base = 2
+    if len(header) == HEADER_WITH_BASE:
+        base_row = count_rows.pop(0)
+        base = base_row.only_number("the base", 2, MAX_BASE)
+        if not is_prime(base):
+            raise base_row.error(f"the base must be a prime, not {base}.")
+    count, interlacing = read_component_count(count_rows)
+    columns = _column_count(columns_row, base, len(body[0].values))
+    digits = digits_row.only_number("the number of digits", 1, _MAX_SIDE)
+    for row in body:
+        if len(row.values) != columns:
+            raise row.error(
+                f"this matrix has {len(row.values)} columns, "
+                f"but line {columns_row.line} calls for {columns}."
+            )
+        if max(row.values) >= base**digits:
+            raise row.error(
+                f"{max(row.values)} has more than the {digits} digits in base {base} "
+                f"that line {digits_row.line} allows."
+            )
+        if not any(row.values):
+            raise row.error("this matrix is all zeros, so its coordinate would be constant.")
+    require_rows(body, count, count_rows[-1])
+    return GeneratingMatrices(base, digits, tuple(row.values for row in body), interlacing)
+
+
+def _headerless(rows: list[IntegerRow]) -> GeneratingMatrices:
     """The Magic Point Shop's .col form: base 2, with the first digit in the least bit."""
     digits = max(max(row.values) for row in rows).bit_length()
     for row in rows:
-        if not any(row.values) or max(digits, len(row.values)) > _MOST:
-            raise row.fault(f"this is no matrix of up to {_MOST} digits and columns, some not 0.")
-    as_given = Matrices(2, digits, tuple(row.values for row in rows))
+        if not any(row.values) or max(digits, len(row.values)) > _MAX_SIDE:
+            raise row.error(
+                f"this is no matrix of up to {_MAX_SIDE} digits and columns, some not 0."
+            )
+    as_given = GeneratingMatrices(2, digits, tuple(row.values for row in rows))
     mirrored = _mirrored(as_given)
     return as_given if _is_clearly_better(as_given, mirrored) else mirrored
 
 
-def _mirrored(matrices: Matrices) -> Matrices:
+def _mirrored(matrices: GeneratingMatrices) -> GeneratingMatrices:
+    """Matrices in base 2, with each column turned upside down."""
+
     def mirror(column: int) -> int:
         return int(f"{column:0{matrices.digits}b}"[::-1], 2)
 
     return replace(matrices, columns=tuple(tuple(map(mirror, each)) for each in matrices.columns))
 
 
-def _is_clearly_better(one: Matrices, other: Matrices) -> bool:
+def _is_clearly_better(one: GeneratingMatrices, other: GeneratingMatrices) -> bool:
     """Whether the first points spread out under one reading, and hardly do under the other."""
-    m, count = min(8, len(one.columns[0]) // 2, one.digits // 2), min(len(one.columns), 32)
+    m = min(_JUDGED_DIGITS, len(one.columns[0]) // 2, one.digits // 2)
+    count = min(len(one.columns), _JUDGED_MATRICES)
     return m >= 2 and one.ranks(count, m).sum() > 2 * other.ranks(count, m).sum() + count
 
 
-def _has_one_column(rows: list[Row], length: int) -> bool:
-    if len(rows) <= length or len(rows) != length + rows[length - 3].values[0]:
+def _has_one_column(rows: list[IntegerRow], length: int) -> bool:
+    """Whether a header of this length announces the remaining rows, as matrices of one column."""
+    if len(rows) <= length:
         return False
-    return rows[length - 2].values in ((1,), rows[0].values if length == 4 else (1,))
+    count, columns, _ = (row.values[0] for row in rows[length - 3 : length])
+    if len(rows) != length + count:
+        return False
+    # LDData's files give base^k in place of k.
+    return columns == 1 or (length == HEADER_WITH_BASE and columns == rows[0].values[0])
 
 
-def _column_count(row: Row, base: int, found: int) -> int:
+def _column_count(row: IntegerRow, base: int, found: int) -> int:
     """LDData's specification gives the number of columns k here, but its files give base^k."""
     given = row.values[0]
     k = digit_count(given, base)
     if base**k == given and given != found and (k == found or given > 64):
         return k
-    return row.single("the number of columns", 1, _MOST)
+    return row.only_number("the number of columns", 1, _MAX_SIDE)

@@ -1,4 +1,4 @@
-"""What all tables share: numbered rows of whole numbers, under a header of single ones."""
+"""What the tables of nets and lattices share: a header of single numbers, then rows."""
 
 import re
 from collections.abc import Callable
@@ -7,6 +7,8 @@ from functools import lru_cache
 from typing import TypeVar
 
 from qmcstudy.errors import InputError
+from qmcstudy.inputs.delimited.content import Line, content_lines, has_more_lines_than
+from qmcstudy.inputs.delimited.fields import Delimiter, is_prose, without_empty_end
 from qmcstudy.inputs.names import printable, quote
 from qmcstudy.inputs.numbers import size
 from qmcstudy.inputs.parameters import where
@@ -15,95 +17,113 @@ from qmcstudy.sequences.interlacing import MAX_INTERLACING
 
 Parsed = TypeVar("Parsed")
 
-#: More than any table within the size limit of a file can hold.
-MAX_COUNT = 2**26
-_NUMBER = re.compile(r"[0-9]{1,80}")
-_NUMBERS = re.compile(r"[0-9]{1,80}(?:\s+[0-9]{1,80})*+")
+#: Twice the rows that can be used, at the largest dimension and interlacing factor.
+MAX_ROWS = 2**20
+#: The header of a net or a polynomial lattice has 4 rows in LDData, where it starts with the base.
+#: LatNet Builder writes 3 rows without the base, or 5 with interlacing.
+HEADER_LENGTHS, HEADER_WITH_BASE = (3, 4, 5), 4
+#: A column of 256 binary digits, the most that a matrix may have, takes 78 decimal ones.
+_WHOLE_NUMBER = re.compile(r"[0-9]{1,80}")
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
+class IntegerRow:
     line: int
     values: tuple[int, ...]
 
-    def fault(self, cause: str) -> InputError:
+    def error(self, cause: str) -> InputError:
+        """An error about this row, for the caller to raise."""
         return InputError(f"line {self.line}: {cause}")
 
-    def single(self, meaning: str, least: int, most: int) -> int:
+    def only_number(self, meaning: str, least: int, most: int) -> int:
         """The row's only number, which must be in [least, most]."""
         if len(self.values) != 1:
-            raise self.fault(f"expected one number, {meaning}, but found {len(self.values)}.")
+            raise self.error(f"expected one number, {meaning}, but found {len(self.values)}.")
         if not least <= self.values[0] <= most:
-            raise self.fault(
+            raise self.error(
                 f"{meaning} must be from {least} to {size(most)}, not {self.values[0]}."
             )
         return self.values[0]
 
 
-def reader(parse: Callable[[list[Row]], Parsed]) -> Callable[[TableFile], Parsed]:
+def table_reader(parse: Callable[[list[IntegerRow]], Parsed]) -> Callable[[TableFile], Parsed]:
     """Make a parser of rows read a file, once for each text, and name the file in its errors."""
 
     @lru_cache(maxsize=16)
     def read(table: TableFile) -> Parsed:
         with where(printable(table.name)):
-            return parse(_rows(table.text))
+            return parse(_integer_rows(table.text))
 
     return read
 
 
-def _rows(text: str) -> list[Row]:
-    rows: list[Row] = []
-    titled = False
-    for number, line in enumerate(text.split("\n"), 1):
-        content = line.partition("#")[0].partition("//")[0].strip()
-        if _NUMBERS.fullmatch(content):
-            rows.append(Row(number, tuple(map(int, content.split()))))
-        elif content[:1].isalpha() and not rows and not titled:
-            titled = True  # Joe and Kuo's column titles are no comment
-        elif content:
-            word = next((w for w in content.split() if not _NUMBER.fullmatch(w)), content)
+def _integer_rows(text: str) -> list[IntegerRow]:
+    if has_more_lines_than(text, MAX_ROWS):
+        raise InputError(
+            f"there are more than {size(MAX_ROWS)} rows, which is the limit. Is it the right file?"
+        )
+    rows: list[IntegerRow] = []
+    for line in content_lines(text):
+        cells = _split(Line(line.number, line.text.partition("//")[0]))
+        if not cells:
+            continue
+        if all(map(_WHOLE_NUMBER.fullmatch, cells)):
+            rows.append(IntegerRow(line.number, tuple(map(int, cells))))
+        elif rows or not is_prose(cells):  # Titles, such as Joe and Kuo's, may come first.
+            wrong = next(cell for cell in cells if not _WHOLE_NUMBER.fullmatch(cell))
             raise InputError(
-                f"line {number}: expected whole numbers without signs, separated by spaces, "
-                f"not {quote(word)}. Start a comment with #."
+                f"line {line.number}: expected whole numbers without signs, separated by spaces, "
+                f"not {quote(wrong)}. Start a comment with '# '."
             )
     if not rows:
-        raise InputError("the file holds no numbers. Is it the right file?")
+        cause = "holds no numbers" if text.strip() else "is empty"
+        raise InputError(f"the file {cause}. Is it the right file?")
     return rows
 
 
-def leading_singles(rows: list[Row]) -> int:
+def _split(line: Line) -> list[str]:
+    """A line has one kind of delimiter, so that 1,024 2,048 cannot pass for four numbers."""
+    for delimiter in (Delimiter.SEMICOLON, Delimiter.COMMA):
+        if delimiter.value in line.text:
+            return without_empty_end(delimiter.split(line))
+    return Delimiter.SPACES.split(line)
+
+
+def count_single_rows(rows: list[IntegerRow]) -> int:
     """How many rows of one number come before any longer row."""
     return next((i for i, row in enumerate(rows) if len(row.values) > 1), len(rows))
 
 
-def split(rows: list[Row], length: int, fields: str) -> tuple[list[Row], list[Row]]:
-    """The header of this length, and the rest."""
+def split_header(
+    rows: list[IntegerRow], length: int, fields: str
+) -> tuple[list[IntegerRow], list[IntegerRow]]:
+    """The first `length` rows, which should give `fields`, and the rest."""
     if len(rows) < length:
-        raise rows[-1].fault(f"the file ends inside its header, which should give {fields}.")
+        raise rows[-1].error(f"the file ends inside its header, which should give {fields}.")
     return rows[:length], rows[length:]
 
 
-def components(header: list[Row]) -> tuple[int, int]:
+def read_component_count(header: list[IntegerRow]) -> tuple[int, int]:
     """The number of components and the interlacing factor.
 
     The rows give the dimension, and then perhaps LatNet Builder's factor and their product.
     """
-    dimension = header[0].single("the dimension", 1, MAX_COUNT)
+    dimension = header[0].only_number("the dimension", 1, MAX_ROWS)
     if len(header) == 1:
         return dimension, 1
-    factor = header[1].single("the interlacing factor", 1, MAX_INTERLACING)
+    factor = header[1].only_number("the interlacing factor", 1, MAX_INTERLACING)
     if header[2].values != (dimension * factor,):
-        raise header[2].fault(
+        raise header[2].error(
             f"expected {dimension * factor}, the dimension times the interlacing factor."
         )
     return dimension * factor, factor
 
 
-def require_rows(body: list[Row], count: int, promise: Row) -> None:
+def require_rows(body: list[IntegerRow], count: int, count_row: IntegerRow) -> None:
     """Refuse a body that has more or fewer rows than the header promises."""
-    promised = f"the {count:,} rows that line {promise.line} calls for"
+    promised = f"the {count:,} rows that line {count_row.line} calls for"
     if len(body) > count:
-        raise body[count].fault(f"the table goes on after {promised}. Correct one or the other.")
+        raise body[count].error(f"the table goes on after {promised}. Correct one or the other.")
     if len(body) < count:
-        last = body[-1] if body else promise
-        raise last.fault(f"the table ends after {len(body):,} of {promised}. Is it cut short?")
+        last = body[-1] if body else count_row
+        raise last.error(f"the table ends after {len(body):,} of {promised}. Is it cut short?")
