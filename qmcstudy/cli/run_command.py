@@ -46,7 +46,7 @@ def run(study_file: str, store: str | None, **options: Any) -> None:
 def _show(results: "xr.Dataset", store: str, study_file: str) -> None:
     from qmcstudy.presentation.plots.convergence_plot import save_convergence_plot
     from qmcstudy.presentation.tables.terminal import print_rates
-    from qmcstudy.storage.place import Place
+    from qmcstudy.storage.files.place import Place
 
     print_rates(results, sys.stdout, max_rows=_ROWS_SHOWN)
     place = Place(store)

@@ -14,7 +14,7 @@ _OUTPUT = click.option("-o", "--output", required=True, metavar="STORE", help="T
 def merge(stores: tuple[str, ...], output: str) -> None:
     """Join stores of one problem and seed into a new one."""
     from qmcstudy.storage import combine
-    from qmcstudy.storage.place import Place
+    from qmcstudy.storage.files.place import Place
 
     combine.merge(stores, output)
     click.echo(f"Merged {len(stores)} stores into {Place(output).name}")
@@ -30,7 +30,7 @@ def drop(store: str, labels: tuple[str, ...], output: str) -> None:
     A cell is left out if, on every axis that is named, it has one of the labels given.
     """
     from qmcstudy.storage import combine
-    from qmcstudy.storage.place import Place
+    from qmcstudy.storage.files.place import Place
 
     count = combine.drop(store, chosen_labels(labels), output)
     click.echo(f"Wrote {Place(output).name} without {count:,} cell{'s' * (count != 1)}")

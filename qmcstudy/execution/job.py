@@ -12,10 +12,10 @@ from qmcstudy.execution.record import Record, Wanted
 from qmcstudy.execution.runner import Runner
 from qmcstudy.measurements import Measured, Order
 from qmcstudy.problems.problem import Fitted
-from qmcstudy.storage.entry import Entry, StoppingDecision
-from qmcstudy.storage.layout import Layout
-from qmcstudy.storage.notes import SUPERSEDED
-from qmcstudy.storage.place import Location
+from qmcstudy.storage.contents.entry import Entry, StoppingDecision
+from qmcstudy.storage.contents.layout import Layout
+from qmcstudy.storage.dataset.note_variables import SUPERSEDED
+from qmcstudy.storage.files.place import Location
 from qmcstudy.storage.writer import Writer, open_writer
 from qmcstudy.study.study import Study
 from qmcstudy.sums import Records

@@ -13,10 +13,10 @@ from qmcstudy.inputs.names import printable
 from qmcstudy.inputs.numbers import duration
 from qmcstudy.methods.integrand import evaluations_per_point
 from qmcstudy.problems.problem import Fitted
-from qmcstudy.storage.ledger import Ledger
-from qmcstudy.storage.notes import SUPERSEDED
-from qmcstudy.storage.place import Location, Place
-from qmcstudy.storage.tally import Tally
+from qmcstudy.storage.contents.ledger_state import Tally
+from qmcstudy.storage.dataset.note_variables import SUPERSEDED
+from qmcstudy.storage.files.place import Location, Place
+from qmcstudy.storage.ledger.ledger import Ledger
 from qmcstudy.storage.writer import admit
 from qmcstudy.study.blocks import Backlog, Span, backlogs
 from qmcstudy.study.display import html_table, text_table

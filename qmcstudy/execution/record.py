@@ -17,10 +17,10 @@ from qmcstudy.measurements import Measured, Order
 from qmcstudy.methods.integrand import evaluations_per_point
 from qmcstudy.problems.problem import Fitted
 from qmcstudy.stopping import RULE
-from qmcstudy.storage.entry import Entry, StoredMeasurement, StoredPilot, StoredSums
-from qmcstudy.storage.identity import Identity
-from qmcstudy.storage.layout import CellKey, Label, Layout, Truth, Widening
-from qmcstudy.storage.tally import Tally
+from qmcstudy.storage.contents.entry import Entry, StoredMeasurement, StoredPilot, StoredSums
+from qmcstudy.storage.contents.layout import CellKey, Label, Layout, Truth, Widening
+from qmcstudy.storage.contents.ledger_state import Tally
+from qmcstudy.storage.contents.study_identity import Identity
 from qmcstudy.storage.writer import Claim
 from qmcstudy.study.blocks import Backlog, Span, backlogs, everything
 from qmcstudy.study.identity import description, identity, sequence_identity

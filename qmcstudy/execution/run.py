@@ -11,8 +11,8 @@ from qmcstudy.execution.job import Job, open_job
 from qmcstudy.execution.runner import Runner
 from qmcstudy.execution.stop import run_until_stopped
 from qmcstudy.inputs.names import printable, quote, suggest
-from qmcstudy.storage.notes import SUPERSEDED
-from qmcstudy.storage.place import Location
+from qmcstudy.storage.dataset.note_variables import SUPERSEDED
+from qmcstudy.storage.files.place import Location
 from qmcstudy.study.doubts import cautions
 from qmcstudy.study.study import Study
 

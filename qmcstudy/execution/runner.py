@@ -15,7 +15,7 @@ from qmcstudy.execution.pool import Pool, WorkersDied
 from qmcstudy.execution.progress import Progress, choose_progress
 from qmcstudy.inputs.numbers import real
 from qmcstudy.inputs.parameters import where
-from qmcstudy.storage.entry import Entry
+from qmcstudy.storage.contents.entry import Entry
 from qmcstudy.storage.writer import Writer
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.worker.task import Outcome

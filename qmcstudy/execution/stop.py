@@ -6,7 +6,7 @@ import numpy as np
 
 from qmcstudy.execution.job import Job
 from qmcstudy.stopping import Tolerance
-from qmcstudy.storage.entry import StoppingDecision, StoppingOutcome
+from qmcstudy.storage.contents.entry import StoppingDecision, StoppingOutcome
 
 
 def run_until_stopped(job: Job) -> None:

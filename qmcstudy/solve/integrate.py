@@ -24,7 +24,7 @@ from qmcstudy.solve.race import Winner, race
 from qmcstudy.solve.single import EXHAUSTED, Finding, follow
 from qmcstudy.solve.trial import Goal, Trial
 from qmcstudy.stopping import Tolerance
-from qmcstudy.storage.place import Location
+from qmcstudy.storage.files.place import Location
 from qmcstudy.study import axes
 from qmcstudy.study.grid import read_stop
 from qmcstudy.study.study import Study

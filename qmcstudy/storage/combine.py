@@ -10,17 +10,17 @@ from qmcstudy.errors import InputError
 from qmcstudy.inputs.axis_label import read_label
 from qmcstudy.inputs.code.changes import same_values
 from qmcstudy.inputs.names import choose
-from qmcstudy.storage.dataset import build_dataset, union_axes
-from qmcstudy.storage.entry import Entry
-from qmcstudy.storage.identity import differences, in_brief, redefined
-from qmcstudy.storage.layout import CellKey, Label
-from qmcstudy.storage.ledger import Ledger
-from qmcstudy.storage.lock import writer_lock
-from qmcstudy.storage.marker import FORMAT_VERSION
-from qmcstudy.storage.place import Location, Place
-from qmcstudy.storage.publish import publish
+from qmcstudy.storage.contents.entry import Entry
+from qmcstudy.storage.contents.layout import CellKey, Label
+from qmcstudy.storage.contents.ledger_state import Tally
+from qmcstudy.storage.contents.study_identity import differences, in_brief, redefined
+from qmcstudy.storage.dataset.build import build_dataset, union_axes
+from qmcstudy.storage.dataset.publish import publish
+from qmcstudy.storage.files.lock import writer_lock
+from qmcstudy.storage.files.place import Location, Place
+from qmcstudy.storage.ledger.ledger import Ledger
+from qmcstudy.storage.ledger.marker import FORMAT_VERSION
 from qmcstudy.storage.reading import read_ledger
-from qmcstudy.storage.tally import Tally
 
 
 def merge(stores: Iterable[Location], store: Location | None = None) -> xr.Dataset:

@@ -3,9 +3,9 @@
 import xarray as xr
 
 from qmcstudy.errors import InputError
-from qmcstudy.storage.dataset import build_dataset
-from qmcstudy.storage.ledger import Ledger
-from qmcstudy.storage.place import Location, Place
+from qmcstudy.storage.dataset.build import build_dataset
+from qmcstudy.storage.files.place import Location, Place
+from qmcstudy.storage.ledger.ledger import Ledger
 
 
 def read_ledger(store: Location) -> Ledger:

@@ -7,12 +7,12 @@ import numpy as np
 from qmcstudy.cells import Cell
 from qmcstudy.inputs.names import printable
 from qmcstudy.inputs.numbers import duration
-from qmcstudy.storage.dataset import build_dataset
-from qmcstudy.storage.layout import CellKey
-from qmcstudy.storage.lock import live_writer
-from qmcstudy.storage.place import Location
+from qmcstudy.storage.contents.layout import CellKey
+from qmcstudy.storage.contents.ledger_state import Tally
+from qmcstudy.storage.dataset.build import build_dataset
+from qmcstudy.storage.files.lock import live_writer
+from qmcstudy.storage.files.place import Location
 from qmcstudy.storage.reading import read_ledger
-from qmcstudy.storage.tally import Tally
 
 _CELLS_SHOWN = 20
 

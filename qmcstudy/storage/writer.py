@@ -8,16 +8,16 @@ from dataclasses import dataclass
 import xarray as xr
 
 from qmcstudy.errors import InputError
-from qmcstudy.storage.dataset import build_dataset, union_axes
-from qmcstudy.storage.entry import Entry
-from qmcstudy.storage.identity import Identity, differences, in_brief, redefined
-from qmcstudy.storage.layout import Label, Layout
-from qmcstudy.storage.ledger import Ledger
-from qmcstudy.storage.lock import Lease, writer_lock
-from qmcstudy.storage.marker import FORMAT_VERSION
-from qmcstudy.storage.place import Location, Place
-from qmcstudy.storage.publish import is_published, publish
-from qmcstudy.storage.tally import Tally
+from qmcstudy.storage.contents.entry import Entry
+from qmcstudy.storage.contents.layout import Label, Layout
+from qmcstudy.storage.contents.ledger_state import Tally
+from qmcstudy.storage.contents.study_identity import Identity, differences, in_brief, redefined
+from qmcstudy.storage.dataset.build import build_dataset, union_axes
+from qmcstudy.storage.dataset.publish import is_published, publish
+from qmcstudy.storage.files.lock import Lease, writer_lock
+from qmcstudy.storage.files.place import Location, Place
+from qmcstudy.storage.ledger.ledger import Ledger
+from qmcstudy.storage.ledger.marker import FORMAT_VERSION
 
 #: The most finished work that a crash can lose.
 FLUSH_SECONDS = 1.0

@@ -17,7 +17,7 @@ from qmcstudy.study.study import Study
 
 
 def identity(study: Study) -> dict[str, Any]:
-    """As `storage.identity` describes it."""
+    """As `storage.contents.study_identity` describes it."""
     definitions = study.definitions
     problems = {
         label: {"kind": each.kind, "roles": each.roles(), **each.identity(definitions.swept)}

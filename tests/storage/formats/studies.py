@@ -9,7 +9,7 @@ import warnings
 from pathlib import Path
 
 import qmcstudy as qs
-from qmcstudy.storage.marker import FORMAT_VERSION
+from qmcstudy.storage.ledger.marker import FORMAT_VERSION
 from tests.support import ASIAN
 
 FOLDER = Path(__file__).parent

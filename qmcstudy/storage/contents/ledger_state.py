@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from qmcstudy.cells import SUITE_AXIS, IntegrandKey
-from qmcstudy.storage import format_2_stopping
-from qmcstudy.storage.entry import (
+from qmcstudy.storage.contents import format_2_stopping
+from qmcstudy.storage.contents.compressed_sums import Heap
+from qmcstudy.storage.contents.entry import (
     Entry,
     Note,
     StoppingDecision,
@@ -15,8 +16,7 @@ from qmcstudy.storage.entry import (
     StoredPilot,
     StoredSums,
 )
-from qmcstudy.storage.heap import Heap
-from qmcstudy.storage.layout import CellKey, Label, Layout, Widening
+from qmcstudy.storage.contents.layout import CellKey, Label, Layout, Widening
 from qmcstudy.sums import Records
 
 

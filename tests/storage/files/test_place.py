@@ -14,7 +14,7 @@ import xarray as xr
 from zarr.core.sync import sync
 
 import qmcstudy as qs
-from qmcstudy.storage.place import Place
+from qmcstudy.storage.files.place import Place
 from tests.support import asian, assert_same_bits
 
 
@@ -155,8 +155,8 @@ def test_a_rename_that_is_refused_once_is_tried_again(tmp_path, monkeypatch):
             raise PermissionError(errno.EACCES, "Access is denied")
         return replace(draft, target)
 
-    monkeypatch.setattr("qmcstudy.storage.place._FIRST_PAUSE_SECONDS", 0)
-    monkeypatch.setattr("qmcstudy.storage.place.FOLDER_RETRY_SECONDS", 600)
+    monkeypatch.setattr("qmcstudy.storage.files.place._FIRST_PAUSE_SECONDS", 0)
+    monkeypatch.setattr("qmcstudy.storage.files.place.FOLDER_RETRY_SECONDS", 600)
     monkeypatch.setattr(Path, "replace", refuse_once_for_each_file)
     results = qs.run(asian(), tmp_path / "s")
     assert len(refused) > 10

@@ -66,7 +66,7 @@ class Layout:
     truths: list[Truth]
     study: dict[str, Any]
     versions: dict[str, str]
-    #: As `storage.identity` describes it.
+    #: As `storage.contents.study_identity` describes it.
     identity: dict[str, Any] = field(default_factory=dict)
     #: The keys of [stop], if cells end at a tolerance.
     stop: dict[str, float] | None = None

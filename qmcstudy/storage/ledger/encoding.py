@@ -15,7 +15,7 @@ from numcodecs import Zstd
 
 from qmcstudy.cells import Cell, IntegrandKey, Method, Points, Setting
 from qmcstudy.measurements import Arrays, Measured
-from qmcstudy.storage.entry import (
+from qmcstudy.storage.contents.entry import (
     Entry,
     StoppingDecision,
     StoppingOutcome,
@@ -23,7 +23,7 @@ from qmcstudy.storage.entry import (
     StoredPilot,
     StoredSums,
 )
-from qmcstudy.storage.layout import CellKey, Label, Layout, Truth
+from qmcstudy.storage.contents.layout import CellKey, Label, Layout, Truth
 from qmcstudy.sums import Columns, Records, Sums
 
 

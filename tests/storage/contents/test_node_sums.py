@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qmcstudy.storage.heap import Heap
-from qmcstudy.storage.series import Series
+from qmcstudy.storage.contents.compressed_sums import Heap
+from qmcstudy.storage.contents.node_sums import Series
 from qmcstudy.sums import Columns, Sums, nodes_between
 from qmcstudy.worker.reduce import reduce_tile
 

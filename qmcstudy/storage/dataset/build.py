@@ -11,9 +11,9 @@ import xarray as xr
 from qmcstudy.cells import Cell, Points, Setting
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import unclashing
-from qmcstudy.storage.layout import CellKey, Label, Layout
-from qmcstudy.storage.notes import noted
-from qmcstudy.storage.tally import Tally
+from qmcstudy.storage.contents.layout import CellKey, Label, Layout
+from qmcstudy.storage.contents.ledger_state import Tally
+from qmcstudy.storage.dataset.note_variables import noted
 from qmcstudy.sums import Records
 
 MAX_UNION_ENTRIES = 2**29

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from qmcstudy.storage.layout import CellKey
-from qmcstudy.storage.tally import Tally
+from qmcstudy.storage.contents.layout import CellKey
+from qmcstudy.storage.contents.ledger_state import Tally
 
 SUPERSEDED = (
     "its results were computed by a method that has since been corrected, and cannot be extended. "

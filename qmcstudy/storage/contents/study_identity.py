@@ -12,7 +12,7 @@ from typing import Any
 
 from qmcstudy.inputs.code.changes import changes
 from qmcstudy.inputs.names import printable, quote
-from qmcstudy.storage.layout import Layout
+from qmcstudy.storage.contents.layout import Layout
 
 Identity = dict[str, Any]
 #: Further Greeks and controls alter no stored number.

@@ -14,7 +14,7 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 
-from qmcstudy.storage.place import Place
+from qmcstudy.storage.files.place import Place
 
 _COMPRESSORS = (ZstdCodec(level=1), Crc32cCodec())
 

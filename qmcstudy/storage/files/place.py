@@ -18,7 +18,7 @@ from zarr.storage import FsspecStore, LocalStore
 
 from qmcstudy.errors import InputError, RunError
 from qmcstudy.inputs.names import printable
-from qmcstudy.storage.durable import write_durably
+from qmcstudy.storage.files.durable import write_durably
 
 Location = str | os.PathLike[str]
 Result = TypeVar("Result")

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import qmcstudy as qs
-from qmcstudy.storage.marker import FORMAT_VERSION
+from qmcstudy.storage.ledger.marker import FORMAT_VERSION
 from tests.storage.formats.studies import FOLDER, run_all
 from tests.support import snapshot
 

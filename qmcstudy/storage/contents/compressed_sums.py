@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qmcstudy.storage.series import Series
+from qmcstudy.storage.contents.node_sums import Series
 from qmcstudy.sums import Columns, Node, Sums
 
 #: zlib's fastest strategy, which suits the runs of equal bytes in exponents and corrections.

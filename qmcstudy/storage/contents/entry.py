@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from qmcstudy.cells import IntegrandKey
 from qmcstudy.measurements import Arrays, Measured
-from qmcstudy.storage.layout import CellKey, Layout, Widening
+from qmcstudy.storage.contents.layout import CellKey, Layout, Widening
 from qmcstudy.sums import Sums
 
 #: What a method knows of its own results: `cautions`, `rounding`, `certain` and `version`.

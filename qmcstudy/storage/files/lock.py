@@ -23,8 +23,8 @@ import psutil
 
 from qmcstudy.errors import InputError, RunError
 from qmcstudy.inputs.names import printable
-from qmcstudy.storage.durable import DRAFT_SUFFIX
-from qmcstudy.storage.place import Place
+from qmcstudy.storage.files.durable import DRAFT_SUFFIX
+from qmcstudy.storage.files.place import Place
 
 if sys.platform != "win32":
     import fcntl

@@ -14,9 +14,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import qmcstudy as qs
-from qmcstudy.storage import lock
-from qmcstudy.storage.lock import LEASE_SECONDS, live_writer, writer_lock
-from qmcstudy.storage.place import Place
+from qmcstudy.storage.files import lock
+from qmcstudy.storage.files.lock import LEASE_SECONDS, live_writer, writer_lock
+from qmcstudy.storage.files.place import Place
 from tests.support import ROOT, asian, assert_same_bits
 
 #: What Cray's DVS answers to flock.
@@ -148,8 +148,8 @@ def test_the_lease_of_an_earlier_release_is_respected(tmp_path):
 
 HOLD_WITHOUT_FLOCK = """
 import fcntl, sys
-from qmcstudy.storage.lock import writer_lock
-from qmcstudy.storage.place import Place
+from qmcstudy.storage.files.lock import writer_lock
+from qmcstudy.storage.files.place import Place
 
 fcntl.flock = lambda descriptor, operation: None
 with writer_lock(Place(sys.argv[1])):

@@ -4,9 +4,9 @@ import json
 from typing import Any
 
 from qmcstudy.errors import InputError
-from qmcstudy.storage.durable import DRAFT_SUFFIX
-from qmcstudy.storage.lock import WRITER_PREFIX
-from qmcstudy.storage.place import Place
+from qmcstudy.storage.files.durable import DRAFT_SUFFIX
+from qmcstudy.storage.files.lock import WRITER_PREFIX
+from qmcstudy.storage.files.place import Place
 
 FORMAT_VERSION = 3
 ENTRIES = "ledger/entries"

@@ -118,7 +118,7 @@ def test_status_tells_a_live_run_from_one_that_has_ended(tmp_path, monkeypatch):
             wait_until(lambda: "time left" in status())
             while_running.append(status())
 
-    monkeypatch.setattr("qmcstudy.storage.lock._FOLDER_RENEWAL_SECONDS", 0.01)
+    monkeypatch.setattr("qmcstudy.storage.files.lock._FOLDER_RENEWAL_SECONDS", 0.01)
     monkeypatch.setattr("qmcstudy.execution.progress.Progress.update", lambda *arguments: 90.0)
     monkeypatch.setattr(Writer, "report", report_and_wait)
     qs.run(asian(), tmp_path)
@@ -129,7 +129,7 @@ def test_status_tells_a_live_run_from_one_that_has_ended(tmp_path, monkeypatch):
 
 
 def test_a_large_write_is_cut_into_entries_of_bounded_size(tmp_path, monkeypatch):
-    monkeypatch.setattr("qmcstudy.storage.entry._ENTRY_BYTES", 0)
+    monkeypatch.setattr("qmcstudy.storage.contents.entry._ENTRY_BYTES", 0)
     study = asian(strike=list(range(90, 110)))
     qs.run(study, tmp_path)
     assert len(list(tmp_path.glob("ledger/entries/c/*"))) >= 20

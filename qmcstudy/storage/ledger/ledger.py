@@ -12,11 +12,13 @@ from dataclasses import replace
 from typing import Any
 
 from qmcstudy.errors import InputError, RunError, StudyWarning
-from qmcstudy.storage.encoding import decode, encode, seal, unseal
-from qmcstudy.storage.entry import Entry
-from qmcstudy.storage.identity import Identity, from_format_1
-from qmcstudy.storage.layout import Widening
-from qmcstudy.storage.marker import (
+from qmcstudy.storage.contents.entry import Entry
+from qmcstudy.storage.contents.layout import Widening
+from qmcstudy.storage.contents.ledger_state import Tally
+from qmcstudy.storage.contents.study_identity import Identity, from_format_1
+from qmcstudy.storage.files.place import Place
+from qmcstudy.storage.ledger.encoding import decode, encode, seal, unseal
+from qmcstudy.storage.ledger.marker import (
     ENTRIES,
     FORMAT_VERSION,
     MARKER,
@@ -25,8 +27,6 @@ from qmcstudy.storage.marker import (
     read_marker,
     write_marker,
 )
-from qmcstudy.storage.place import Place
-from qmcstudy.storage.tally import Tally
 
 #: Entries beyond the last snapshot at which the ledger is compacted.
 COMPACT_AT = 256

@@ -14,8 +14,8 @@ from zarr.storage import LocalStore
 
 import qmcstudy as qs
 from qmcstudy.kernels.stages import tile_points
-from qmcstudy.storage import place
-from qmcstudy.storage.ledger import Ledger
+from qmcstudy.storage.files import place
+from qmcstudy.storage.ledger.ledger import Ledger
 from tests.storage.formats.studies import FOLDER
 from tests.support import ASIAN, asian, assert_same_bits, snapshot, stored_estimates
 
@@ -32,8 +32,8 @@ class Faults:
 
     def __init__(self, patch, at, kind):
         self.count, self.at, self.kind = 0, at, kind
-        patch.setattr("qmcstudy.storage.place.FOLDER_RETRY_SECONDS", 0)
-        patch.setattr("qmcstudy.storage.lock._FOLDER_RENEWAL_SECONDS", 999)
+        patch.setattr("qmcstudy.storage.files.place.FOLDER_RETRY_SECONDS", 0)
+        patch.setattr("qmcstudy.storage.files.lock._FOLDER_RENEWAL_SECONDS", 999)
         self.wrap(patch, place, "write_durably", writes=True)
         for name in ("cat_file", "ls", "rm_file"):
             self.wrap(patch, LocalFileSystem, name, writes=False)
@@ -99,7 +99,7 @@ def test_a_fault_at_each_operation_in_turn_changes_no_bit(
     start, wanted = tmp_path / "start", study()
     if during == "compaction":
         qs.run(study(strike=[100], replicates=1), start)
-        monkeypatch.setattr("qmcstudy.storage.ledger.COMPACT_AT", 5)
+        monkeypatch.setattr("qmcstudy.storage.ledger.ledger.COMPACT_AT", 5)
     elif during == "migration":
         shutil.copytree(FOLDER / "format-1.zarr", start)
         wanted = old_study(3)
@@ -205,7 +205,7 @@ def test_a_run_stops_if_its_store_is_replaced(tmp_path, tiny_tasks, monkeypatch)
 def test_readers_never_lose_sight_of_work_while_the_ledger_is_compacted(
     tmp_path, tiny_tasks, monkeypatch
 ):
-    monkeypatch.setattr("qmcstudy.storage.ledger.COMPACT_AT", 4)
+    monkeypatch.setattr("qmcstudy.storage.ledger.ledger.COMPACT_AT", 4)
     seen = [0]
     has_read = threading.Semaphore(0)
     compact = Ledger.compact

@@ -1,0 +1,1 @@
+"""The ledger as files: its numbered entries, their encoding, and its metadata."""
