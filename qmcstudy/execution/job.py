@@ -23,7 +23,7 @@ from qmcstudy.sums import Records
 
 class Job:
     def __init__(self, study: Study, record: Record, writer: Writer, runner: Runner) -> None:
-        self.study, self.record, self.tally = study, record, writer.tally
+        self.study, self.record, self.state = study, record, writer.state
         self.failures: dict[Cell, str] = {}
         self._writer, self._runner = writer, runner
         self._layouts: list[Layout] = []
@@ -36,10 +36,10 @@ class Job:
     def plan(self, wanted: Wanted) -> Feed | None:
         """The work that the store lacks for these cells, or None if there is none."""
         live = {cell: sizes for cell, sizes in wanted.items() if cell not in self.failures}
-        old = {cell: live.pop(cell) for cell in self.record.superseded(self.tally, list(live))}
-        for backlog in self.record.backlogs(self.tally, old):
+        old = {cell: live.pop(cell) for cell in self.record.superseded(self.state, list(live))}
+        for backlog in self.record.backlogs(self.state, old):
             self.failures |= dict.fromkeys(backlog.work.cells, SUPERSEDED)
-        if not (backlogs := self.record.backlogs(self.tally, live)):
+        if not (backlogs := self.record.backlogs(self.state, live)):
             return None
         return Feed(self.study.definitions, backlogs, self.pilots(live))
 
@@ -60,28 +60,28 @@ class Job:
         found = {}
         for cell in (cell for cell in wanted if cell not in self.failures):
             sizes = wanted[cell]
-            names, means = self.tally.means(layouts[sizes], self.record.key(cell), list(sizes))
+            names, means = self.state.means(layouts[sizes], self.record.key(cell), list(sizes))
             found[cell] = dict(zip(names, means.transpose(2, 0, 1), strict=True))
         return found
 
     def measure(self, orders: Collection[Order]) -> dict[Order, Measured]:
         """Make the measurements that the store lacks. Those of cells that fail are left out."""
-        stored = self.record.measured(self.tally, orders)
+        stored = self.record.measured(self.state, orders)
         lacking = [x for x in orders if x not in stored and x.cell not in self.failures]
         if not lacking:
             return stored
         pilots = self.pilots([order.cell for order in lacking])
         self.feed(Feed(self.study.definitions, [], pilots, lacking))
-        return self.record.measured(self.tally, orders)
+        return self.record.measured(self.state, orders)
 
     def decide(self, decisions: list[StoppingDecision]) -> None:
         self._writer.add(Entry(decisions=decisions))
 
     def pilots(self, cells: Collection[Cell]) -> dict[IntegrandKey, Fitted]:
-        return self.record.pilots(self.tally, cells)
+        return self.record.pilots(self.state, cells)
 
     def note(self, cells: Collection[Cell]) -> None:
-        if entry := self.record.notes(self.tally, cells):
+        if entry := self.record.notes(self.state, cells):
             self._writer.add(entry)
 
     def publish(self, cells: Collection[Cell] | None = None) -> xr.Dataset:
@@ -97,8 +97,8 @@ class Job:
 def open_job(study: Study, store: Location | None, runner: Runner) -> Iterator[Job]:
     """Whatever stops the job, what it has done is saved."""
     record = Record(study)
-    with open_writer(store, record.claim()) as writer:
-        record.adopt(writer.tally)
+    with open_writer(store, record.request()) as writer:
+        record.adopt(writer.state)
         try:
             yield Job(study, record, writer, runner)
         except BaseException:

@@ -13,11 +13,11 @@ from qmcstudy.inputs.names import printable
 from qmcstudy.inputs.numbers import duration
 from qmcstudy.methods.integrand import evaluations_per_point
 from qmcstudy.problems.problem import Fitted
-from qmcstudy.storage.contents.ledger_state import Tally
+from qmcstudy.storage.admission import admit
+from qmcstudy.storage.contents.ledger_state import LedgerState
 from qmcstudy.storage.dataset.note_variables import SUPERSEDED
 from qmcstudy.storage.files.place import Location, Place
 from qmcstudy.storage.ledger.ledger import Ledger
-from qmcstudy.storage.writer import admit
 from qmcstudy.study.blocks import Backlog, Span, backlogs
 from qmcstudy.study.display import html_table, text_table
 from qmcstudy.study.study import Study
@@ -75,23 +75,23 @@ def plan(study: Study, store: Location | None = None) -> Plan:
     """Count a study's work, less what a store has, and time a sample of it. Writes nothing."""
     check_is_study(study)
     record = Record(study)
-    tally = Tally(record.layout.swept)
-    if store is not None and admit(ledger := Ledger(Place(store)).read(), record.claim()):
+    state = LedgerState(record.layout.swept)
+    if store is not None and admit(ledger := Ledger(Place(store)).read(), record.request()):
         ledger.warn()
-        record.adopt(tally := ledger.tally)
+        record.adopt(state := ledger.state)
     wanted = dict.fromkeys(study.cells(), study.sizes)
     for cell in study.cells() if study.stop else ():
-        count, met = tally.reach(record.layout, record.key(cell))
+        count, met = state.stopping_progress(record.layout, record.key(cell))
         wanted[cell] = study.sizes[:count] if met else study.sizes
-    left = record.backlogs(tally, wanted)
+    left = record.backlogs(state, wanted)
     doubts = study.warnings()
-    if old := record.superseded(tally, study.cells()):
+    if old := record.superseded(state, study.cells()):
         doubts.append(f"{study.definitions.describe(old[0])}: {SUPERSEDED}.")
     if study.stop and left:
         doubts.append("[stop] may end cells early, so these are the most that they can cost.")
     calibration = _Calibration(study, left)
     calibration.start()
-    evaluations = _evaluations(backlogs(study, wanted=wanted) if tally.heaps else left)
+    evaluations = _evaluations(backlogs(study, wanted=wanted) if state.sums else left)
     calibration.join(CALIBRATION_SECONDS)
     calibration.halt.set()
     return Plan(

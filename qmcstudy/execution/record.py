@@ -17,11 +17,11 @@ from qmcstudy.measurements import Measured, Order
 from qmcstudy.methods.integrand import evaluations_per_point
 from qmcstudy.problems.problem import Fitted
 from qmcstudy.stopping import RULE
+from qmcstudy.storage.admission import StudyRequest
 from qmcstudy.storage.contents.entry import Entry, StoredMeasurement, StoredPilot, StoredSums
 from qmcstudy.storage.contents.layout import CellKey, Label, Layout, Truth, Widening
-from qmcstudy.storage.contents.ledger_state import Tally
+from qmcstudy.storage.contents.ledger_state import LedgerState
 from qmcstudy.storage.contents.study_identity import Identity
-from qmcstudy.storage.writer import Claim
 from qmcstudy.study.blocks import Backlog, Span, backlogs, everything
 from qmcstudy.study.identity import description, identity, sequence_identity
 from qmcstudy.study.study import Study
@@ -76,8 +76,8 @@ class Record:
             stopping_rule=RULE if study.stop else "",
         )
 
-    def claim(self) -> Claim:
-        return Claim(self.layout, self._value_in, self._changes)
+    def request(self) -> StudyRequest:
+        return StudyRequest(self.layout, self._value_in, self._changes)
 
     def _value_in(self, stated: Identity, name: str) -> Label | None:
         members = self._study.definitions.members()
@@ -86,13 +86,13 @@ class Record:
         one = all(value == values[0] for value in values)
         return values[0] if one and isinstance(values[0], Label) else None
 
-    def _changes(self, tally: Tally) -> list[str]:
+    def _changes(self, state: LedgerState) -> list[str]:
         """A function may read what its code does not show, so its values are checked too."""
         definitions, checked = self._study.definitions, Counter[str]()
         members = {k: v for k, v in definitions.members().items() if v.foreign}
-        for pilot in tally.pilots.values():
+        for pilot in state.pilots.values():
             setting = pilot.integrand.setting
-            swept = dict(zip(tally.swept, setting.swept, strict=True))
+            swept = dict(zip(state.swept, setting.swept, strict=True))
             label = str(swept.pop(SUITE_AXIS)) if definitions.suite else ""
             if label in members and checked[label] < _PILOTS_CHECKED:
                 checked[label] += 1
@@ -100,13 +100,13 @@ class Record:
                     return [f"in {quote(label)}, " * bool(label) + SILENT_CHANGE]
         return []
 
-    def adopt(self, tally: Tally) -> None:
+    def adopt(self, state: LedgerState) -> None:
         """Label the cells by any parameter that the store sweeps and the study does not."""
-        names = [name for name in tally.swept if name not in self._widen.swept]
+        names = [name for name in state.swept if name not in self._widen.swept]
         fixed: dict[str, Any] = {k: self._value_in(self.layout.identity, k) for k in names}
         self._widen, self.layout = replace(self._widen, fixed=fixed), self.layout.widened(fixed)
         # A study that a store has already keeps the rule that it was first stopped by.
-        for stored in tally.layouts:
+        for stored in state.layouts:
             as_stored = replace(self.layout, stopping_rule=stored.stopping_rule)
             if stored.stop and stored.covers(as_stored):
                 self.layout = as_stored
@@ -123,49 +123,53 @@ class Record:
     def key(self, cell: Cell) -> CellKey:
         return self._widen.cell(CellKey(self._definitions[cell.points.sequence], cell))
 
-    def wanted(self, tally: Tally) -> Wanted:
+    def wanted(self, state: LedgerState) -> Wanted:
         """Each cell's sizes: all, or under [stop] as many as it is known to need."""
         cells, sizes = self._study.cells(), self._study.sizes
         if not self.layout.stop:
             return dict.fromkeys(cells, sizes)
-        return {cell: sizes[: tally.reach(self.layout, self.key(cell))[0]] for cell in cells}
+        return {
+            cell: sizes[: state.stopping_progress(self.layout, self.key(cell))[0]] for cell in cells
+        }
 
-    def backlogs(self, tally: Tally, wanted: Wanted) -> list[Backlog]:
+    def backlogs(self, state: LedgerState, wanted: Wanted) -> list[Backlog]:
         """What the store lacks."""
 
         def missing(
             cell: Cell, number: int, sizes: tuple[int, ...], count: int
         ) -> tuple[Span, ...]:
-            heap = tally.heaps.get(key := self.key(cell), {}).get(number)
-            series = None if heap is None else heap.serving(tally.roles(self.layout, key))
+            stored = state.sums.get(key := self.key(cell), {}).get(number)
+            series = (
+                None if stored is None else stored.for_quantities(state.roles(self.layout, key))
+            )
             if series is None:
                 return everything(cell, number, sizes, count)
             return tuple(Span(*gap) for gap in series.gaps(sizes, count))
 
         return list(backlogs(self._study, missing, wanted))
 
-    def superseded(self, tally: Tally, cells: Iterable[Cell]) -> list[Cell]:
+    def superseded(self, state: LedgerState, cells: Iterable[Cell]) -> list[Cell]:
         """The cells whose stored sums come from another version of their method."""
-        stored = ((cell, tally.version(self.key(cell))) for cell in cells)
+        stored = ((cell, state.version(self.key(cell))) for cell in cells)
         integrand = self._study.integrand
         return [cell for cell, old in stored if old is not None and old != integrand(cell).version]
 
-    def pilots(self, tally: Tally, cells: Iterable[Cell]) -> dict[IntegrandKey, Fitted]:
+    def pilots(self, state: LedgerState, cells: Iterable[Cell]) -> dict[IntegrandKey, Fitted]:
         """What the store's pilots have found."""
         found: dict[IntegrandKey, Fitted] = {}
-        if not tally.pilots:
+        if not state.pilots:
             return found
         for key in {cell.integrand for cell in cells}:
             version = self._study.integrand(key).version
-            if stored := tally.pilots.get((self._widen.integrand(key), version)):
+            if stored := state.pilots.get((self._widen.integrand(key), version)):
                 found[key] = stored.arrays
         return found
 
-    def measured(self, tally: Tally, orders: Iterable[Order]) -> dict[Order, Measured]:
+    def measured(self, state: LedgerState, orders: Iterable[Order]) -> dict[Order, Measured]:
         """Those of the measurements that the store has."""
         found: dict[Order, Measured] = {}
         for order in orders:
-            if stored := tally.measurements.get((self.key(order.cell), self._name(order))):
+            if stored := state.measurements.get((self.key(order.cell), self._name(order))):
                 found[order] = stored.measured
         return found
 
@@ -174,9 +178,9 @@ class Record:
         version = self._study.integrand(order.cell).version
         return f"{order.measurement.name} ({version})" if version else order.measurement.name
 
-    def notes(self, tally: Tally, cells: Collection[Cell]) -> Entry:
+    def notes(self, state: LedgerState, cells: Collection[Cell]) -> Entry:
         """What the cells' methods know of their results, where the store has not heard it yet."""
-        entry, pilots = Entry(), self.pilots(tally, cells)
+        entry, pilots = Entry(), self.pilots(state, cells)
         for method in dict.fromkeys(cell.integrand for cell in cells):
             integrand, fitted = self._study.integrand(method), pilots.get(method, {})
             rounding = integrand.problem.rounding(method.setting.dimension, fitted)
@@ -188,7 +192,7 @@ class Record:
             }
             note = {name: value for name, value in note.items() if value}
             stored_key = self._widen.integrand(method)
-            if note != tally.notes.get(stored_key, {}):
+            if note != state.notes.get(stored_key, {}):
                 entry.notes[stored_key] = note
         return entry
 

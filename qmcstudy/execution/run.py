@@ -51,7 +51,7 @@ def run(
         job.note(study.cells())
         if study.stop:
             run_until_stopped(job)
-        elif feed := job.plan(job.record.wanted(job.tally)):
+        elif feed := job.plan(job.record.wanted(job.state)):
             job.feed(feed)
         job.note(study.cells())
         results = job.publish()
@@ -79,7 +79,7 @@ def _findings(job: Job, results: xr.Dataset) -> Iterator[str]:
     """What has come to light during the run."""
     study, describe = job.study, job.study.definitions.describe
     yield from cautions(study.definitions, study.cells(), study.sizes[0], job.pilots(study.cells()))
-    old = [c for c in job.record.superseded(job.tally, study.cells()) if c not in job.failures]
+    old = [c for c in job.record.superseded(job.state, study.cells()) if c not in job.failures]
     if old:
         yield f"{describe(old[0])}{f' and {len(old) - 1:,} more' * (len(old) > 1)}: {SUPERSEDED}."
     names = results["quantity"].values.tolist()

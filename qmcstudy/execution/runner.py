@@ -61,7 +61,7 @@ class Runner:
             pool = self._pool = self._pool or self._start(self._halt)
             pool.load(definitions)
             self._progress = self._progress or choose_progress(
-                self._wanted, resumed=bool(writer.tally.heaps)
+                self._wanted, resumed=bool(writer.state.sums)
             )
             in_flight, give_up_at = 0, float("inf")
             while time.monotonic() < give_up_at:

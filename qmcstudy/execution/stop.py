@@ -11,7 +11,7 @@ from qmcstudy.storage.contents.entry import StoppingDecision, StoppingOutcome
 
 def run_until_stopped(job: Job) -> None:
     while True:
-        feed = job.plan(job.record.wanted(job.tally))
+        feed = job.plan(job.record.wanted(job.state))
         if feed:
             job.feed(feed)
         decisions = list(_decisions(job))
@@ -22,16 +22,16 @@ def run_until_stopped(job: Job) -> None:
 
 def _decisions(job: Job) -> Iterator[StoppingDecision]:
     """For each cell that has reached an n which has not been judged yet."""
-    layout, tally = job.record.layout, job.tally
+    layout, state = job.record.layout, job.state
     tolerance = Tolerance(**layout.stop or {})
     controls = {name for name, role in layout.roles.items() if role == "control"}
-    left_out = tally.unasked([layout]) | controls
+    left_out = state.quantities_of_other_studies([layout]) | controls
     for cell in job.study.cells():
         key = job.record.key(cell)
-        n = tally.next_to_judge(layout, key)
+        n = state.next_to_judge(layout, key)
         if n is None:
             continue
-        names, (means,) = tally.means(layout, key, [n])
+        names, (means,) = state.means(layout, key, [n])
         if np.isnan(means).any():
             continue
         judged = means.T[[name not in left_out for name in names]]

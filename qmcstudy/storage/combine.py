@@ -12,7 +12,7 @@ from qmcstudy.inputs.code.changes import same_values
 from qmcstudy.inputs.names import choose
 from qmcstudy.storage.contents.entry import Entry
 from qmcstudy.storage.contents.layout import CellKey, Label
-from qmcstudy.storage.contents.ledger_state import Tally
+from qmcstudy.storage.contents.ledger_state import LedgerState
 from qmcstudy.storage.contents.study_identity import differences, in_brief, redefined
 from qmcstudy.storage.dataset.build import build_dataset, union_axes
 from qmcstudy.storage.dataset.publish import publish
@@ -43,15 +43,15 @@ def merge(stores: Iterable[Location], store: Location | None = None) -> xr.Datas
                 f"{first.place.name} and {second.place.name} cannot be merged: {in_brief(found)}. "
                 "Keep them apart, or first leave out the cells in question with `qmcstudy drop`."
             )
-    tally = Tally(ledgers[0].tally.swept)
+    state = LedgerState(ledgers[0].state.swept)
     for ledger in ledgers:
-        for entry in ledger.tally.entries():
-            tally.add(entry)
-    return _write(tally, place)
+        for entry in ledger.state.entries():
+            state.add(entry)
+    return _write(state, place)
 
 
 def _conflicts(first: Ledger, second: Ledger) -> list[str]:
-    a, b = first.tally, second.tally
+    a, b = first.state, second.state
     if apart := set(a.swept) ^ set(b.swept):
         return [f"only one of them sweeps {name}" for name in sorted(apart)]
     pairs = itertools.product(first.identities, second.identities)
@@ -60,7 +60,7 @@ def _conflicts(first: Ledger, second: Ledger) -> list[str]:
     if found:
         return found
     name = a.layouts[-1].describe
-    for cell in a.heaps:
+    for cell in a.sums:
         if b.version(cell) not in (None, a.version(cell)):
             found.append(f"{name(cell.cell)} has two versions of its method")
     for key, old in a.pilots.items():
@@ -73,7 +73,7 @@ def _conflicts(first: Ledger, second: Ledger) -> list[str]:
 
 def drop(source: Location, chosen: Mapping[str, Sequence[str]], store: Location) -> int:
     """Leave out the cells that have one of the labels on every chosen axis. Returns how many."""
-    place, old = _unused(store), read_ledger(source).tally
+    place, old = _unused(store), read_ledger(source).state
     order, axes = old.layouts[-1].order, union_axes(old.layouts)
     labels: dict[str, set[Label]] = {}
     for typed, texts in chosen.items():
@@ -90,13 +90,13 @@ def drop(source: Location, chosen: Mapping[str, Sequence[str]], store: Location)
     if len(left) in (0, len(cells)):
         which = "no cell has" if left else "every cell has"
         raise InputError(f"{which} those labels. Choose some of the cells, but not all.")
-    tally = Tally(old.swept)
-    tally.add(Entry([x.only(left) for x in old.history if left.intersection(x.cells)]))
+    state = LedgerState(old.swept)
+    state.add(Entry([x.only(left) for x in old.history if left.intersection(x.cells)]))
     integrands = {key.cell.integrand for key in left}
-    stored = set(filter(kept, {*old.heaps, *old.failures, *(key for key, _ in old.measurements)}))
+    stored = set(filter(kept, {*old.sums, *old.failures, *(key for key, _ in old.measurements)}))
     for entry in old.entries():
-        tally.add(entry.only(left | stored, integrands))
-    _write(tally, place)
+        state.add(entry.only(left | stored, integrands))
+    _write(state, place)
     return len(cells) - len(left)
 
 
@@ -108,13 +108,13 @@ def _unused(store: Location) -> Place:
     return place
 
 
-def _write(tally: Tally, place: Place | None) -> xr.Dataset:
-    dataset = build_dataset(tally, tally.layouts, FORMAT_VERSION)
+def _write(state: LedgerState, place: Place | None) -> xr.Dataset:
+    dataset = build_dataset(state, state.layouts, FORMAT_VERSION)
     if place is not None:
         with writer_lock(place), place.writing():
             ledger = Ledger(place)
-            ledger.start(tally.swept)
-            ledger.tally = tally
+            ledger.start(state.swept)
+            ledger.state = state
             ledger.compact()
             publish(place, dataset)
     return dataset

@@ -14,7 +14,7 @@ def read_ledger(store: Location) -> Ledger:
     if not ledger.exists:
         raise InputError(f"there is no store at {name}. Check the path, or run the study.")
     ledger.warn()
-    if not ledger.tally.layouts:
+    if not ledger.state.layouts:
         raise InputError(f"{name} has no record of a study yet. Run the study on it.")
     return ledger
 
@@ -26,4 +26,4 @@ def open_results(store: Location) -> xr.Dataset:
     complete are NaN. No code from the store is run.
     """
     ledger = read_ledger(store)
-    return build_dataset(ledger.tally, ledger.tally.layouts, ledger.format)
+    return build_dataset(ledger.state, ledger.state.layouts, ledger.format)

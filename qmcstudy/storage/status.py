@@ -8,7 +8,7 @@ from qmcstudy.cells import Cell
 from qmcstudy.inputs.names import printable
 from qmcstudy.inputs.numbers import duration
 from qmcstudy.storage.contents.layout import CellKey
-from qmcstudy.storage.contents.ledger_state import Tally
+from qmcstudy.storage.contents.ledger_state import LedgerState
 from qmcstudy.storage.dataset.build import build_dataset
 from qmcstudy.storage.files.lock import live_writer
 from qmcstudy.storage.files.place import Location
@@ -20,18 +20,18 @@ _CELLS_SHOWN = 20
 def status_lines(store: Location) -> Iterator[str]:
     """The totals, then the cells that have failed, then some that are unfinished."""
     ledger = read_ledger(store)
-    tally, newest = ledger.tally, ledger.tally.layouts[-1]
+    state, newest = ledger.state, ledger.state.layouts[-1]
     with ledger.place.opening():
         writer = live_writer(ledger.place)
-    results = build_dataset(tally, tally.layouts, ledger.format)
+    results = build_dataset(state, state.layouts, ledger.format)
     seconds = results["seconds"].fillna(0).max("n").sum().item()
     planned = results["planned"].transpose(*newest.order, "n")
     done = results["seconds"].notnull().sum("replicate").transpose(*newest.order, "n").values
     complete, asked = done.sum(axis=-1), planned.values.sum(axis=-1)
     labels = [results[axis].values.tolist() for axis in newest.order]
-    failures = {key.cell: cause for key, cause in tally.failures.items()}
-    if any(layout.roles != newest.roles for layout in tally.layouts):
-        for key, lacking in _lacking_quantities(tally):
+    failures = {key.cell: cause for key, cause in state.failures.items()}
+    if any(layout.roles != newest.roles for layout in state.layouts):
+        for key, lacking in _lacking_quantities(state):
             own = key.cell.labels(newest.swept).values()
             at = tuple(each.index(label) for each, label in zip(labels, own, strict=True))
             complete[at] = min(complete[at], asked[at] - lacking)
@@ -48,13 +48,13 @@ def status_lines(store: Location) -> Iterator[str]:
             unfinished.append(f"unfinished  {name(cell)}: {share}")
 
     cells, sizes = np.count_nonzero(asked), results["n"].values
-    state = "complete"
+    condition = "complete"
     if writer:
-        state = f"running, as process {writer.pid} on {printable(writer.host)}"
+        condition = f"running, as process {writer.pid} on {printable(writer.host)}"
     elif failed or unfinished:
-        state = "incomplete, and no run is going on: running the study again will resume it"
+        condition = "incomplete, and no run is going on: running the study again will resume it"
     yield f"store       {ledger.place.name} (format {ledger.format})"
-    yield f"state       {state}"
+    yield f"state       {condition}"
     if writer and (pace := writer.pace):
         yield f"speed       {pace['speed']:,.0f} evaluations a second, on {pace['slots']:,} slots"
         yield f"time left   about {duration(pace['left'])}"
@@ -70,10 +70,12 @@ def status_lines(store: Location) -> Iterator[str]:
         yield f"unfinished  {len(unfinished) - _CELLS_SHOWN:,} more cells"
 
 
-def _lacking_quantities(tally: Tally) -> Iterator[tuple[CellKey, int]]:
+def _lacking_quantities(state: LedgerState) -> Iterator[tuple[CellKey, int]]:
     """How many estimates of a cell lack a Greek or control that one of the studies wants."""
-    for layout in tally.layouts:
+    for layout in state.layouts:
         for cell in layout.cells:
-            sizes = layout.sizes[: tally.reach(layout, cell)[0] if layout.stop else None]
-            means = tally.means(layout, cell, sizes)[1]
+            sizes = layout.sizes[
+                : state.stopping_progress(layout, cell)[0] if layout.stop else None
+            ]
+            means = state.means(layout, cell, sizes)[1]
             yield cell, int(np.isnan(means).all(axis=-1).sum())

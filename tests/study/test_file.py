@@ -16,8 +16,8 @@ def load(folder, text):
 
 
 def meaning(study):
-    claim = Record(study).claim()
-    return claim.layout.identity, vars(claim.layout) | {"study": None}
+    request = Record(study).request()
+    return request.layout.identity, vars(request.layout) | {"study": None}
 
 
 @pytest.mark.parametrize(

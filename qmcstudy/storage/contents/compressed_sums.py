@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qmcstudy.storage.contents.node_sums import Series
+from qmcstudy.storage.contents.node_sums import NodeSums
 from qmcstudy.sums import Columns, Node, Sums
 
 #: zlib's fastest strategy, which suits the runs of equal bytes in exponents and corrections.
@@ -44,7 +44,7 @@ class _Piece(NamedTuple):
         return Sums(self.columns, self.replicates, self.nodes, records.reshape(shape))
 
 
-class Heap:
+class CompressedSums:
     """Studies that asked for different quantities leave sums with different columns."""
 
     __slots__ = ("_joined", "_pieces")
@@ -80,11 +80,11 @@ class Heap:
             ]
         self._joined = len(self._pieces)
 
-    def series(self, columns: Columns) -> Series:
+    def node_sums(self, columns: Columns) -> NodeSums:
         """These columns, from all the sums that hold them."""
         return _series(columns, self._pieces, exactly=False)
 
-    def serving(self, roles: Mapping[str, str]) -> Series | None:
+    def for_quantities(self, roles: Mapping[str, str]) -> NodeSums | None:
         """The series that a study of these quantities goes on with, if there is one."""
         wanted, moments = set(roles), "control" in roles.values()
         fitting = [
@@ -92,11 +92,11 @@ class Heap:
             for columns in self.columns
             if wanted <= {*columns.quantities, *columns.absent} and columns.moments >= moments
         ]
-        return self.series(min(fitting, key=lambda each: each.width)) if fitting else None
+        return self.node_sums(min(fitting, key=lambda each: each.width)) if fitting else None
 
 
-def _series(columns: Columns, pieces: list[_Piece], *, exactly: bool) -> Series:
-    series = Series(columns)
+def _series(columns: Columns, pieces: list[_Piece], *, exactly: bool) -> NodeSums:
+    series = NodeSums(columns)
     for piece in pieces:
         if piece.columns == columns or (not exactly and piece.columns.holds(columns)):
             series.add(piece.sums())

@@ -6,7 +6,7 @@ import numpy as np
 
 from qmcstudy.cells import SUITE_AXIS, IntegrandKey
 from qmcstudy.storage.contents import format_2_stopping
-from qmcstudy.storage.contents.compressed_sums import Heap
+from qmcstudy.storage.contents.compressed_sums import CompressedSums
 from qmcstudy.storage.contents.entry import (
     Entry,
     Note,
@@ -20,7 +20,7 @@ from qmcstudy.storage.contents.layout import CellKey, Label, Layout, Widening
 from qmcstudy.sums import Records
 
 
-class Tally:
+class LedgerState:
     def __init__(self, swept: tuple[str, ...] = ()) -> None:
         #: The parameters whose values end every key, and what some were fixed at before.
         self.swept = swept
@@ -32,7 +32,7 @@ class Tally:
         #: By integrand and version.
         self.pilots: dict[tuple[IntegrandKey, str], StoredPilot] = {}
         self.notes: dict[IntegrandKey, Note] = {}
-        self.heaps: dict[CellKey, dict[int, Heap]] = {}
+        self.sums: dict[CellKey, dict[int, CompressedSums]] = {}
         #: By cell and name.
         self.measurements: dict[tuple[CellKey, str], StoredMeasurement] = {}
         #: The furthest one, by cell and criterion.
@@ -62,12 +62,14 @@ class Tally:
         self.failures.update(entry.failures)
         for cell, number, sums in entry.sums:
             if self.version(cell) in (None, sums.columns.version):
-                heaps = self.heaps.setdefault(cell, {})
-                (heaps.get(number) or heaps.setdefault(number, Heap())).add(sums, self._cuts)
+                heaps = self.sums.setdefault(cell, {})
+                (heaps.get(number) or heaps.setdefault(number, CompressedSums())).add(
+                    sums, self._cuts
+                )
 
     def version(self, cell: CellKey) -> str | None:
         """Of the method that made the cell's sums, if it has any."""
-        heaps = self.heaps.get(cell)
+        heaps = self.sums.get(cell)
         return next(iter(heaps.values())).version if heaps else None
 
     def widen(self, fixed: Mapping[str, Label]) -> None:
@@ -79,7 +81,7 @@ class Tally:
         self.swept = tuple(sorted({*self.swept, *fixed}))
         self.layouts = [layout.widened(fixed) for layout in self.layouts]
         self.history = [layout.widened(fixed) for layout in self.history]
-        self.heaps = {widen.cell(key): heaps for key, heaps in self.heaps.items()}
+        self.sums = {widen.cell(key): heaps for key, heaps in self.sums.items()}
         facts = self._facts().widened(widen)
         self.pilots, self.notes, self.failures = {}, {}, {}
         self.measurements, self.decisions = {}, {}
@@ -104,7 +106,7 @@ class Tally:
         )
 
     def _sums(self) -> Iterator[StoredSums]:
-        for key, heaps in self.heaps.items():
+        for key, heaps in self.sums.items():
             for series, heap in heaps.items():
                 for sums in heap:
                     yield StoredSums(key, series, sums)
@@ -113,11 +115,11 @@ class Tally:
         self, layout: Layout, cell: CellKey, sizes: list[int]
     ) -> tuple[tuple[str, ...], Records]:
         """The quantities, and their estimates as (sizes, replicates, quantities), NaN if undone."""
-        heaps, replicates = self.heaps.get(cell, {}), layout.replicates_of(cell)
+        heaps, replicates = self.sums.get(cell, {}), layout.replicates_of(cell)
         names: tuple[str, ...] = ()
         found: dict[int, Records] = {}
         for number in heaps.keys() & {0, *sizes}:
-            if series := heaps[number].serving(self.roles(layout, cell)):
+            if series := heaps[number].for_quantities(self.roles(layout, cell)):
                 own, names = [number] if number else sizes, series.columns.quantities
                 counts = np.array(own, float)[:, None, None]
                 means = series.columns.means(series.totals(own, replicates), counts)
@@ -125,7 +127,7 @@ class Tally:
         undone = np.full((replicates, len(names) or 1), np.nan)
         return names, np.array([found.get(n, undone) for n in sizes])
 
-    def reach(self, layout: Layout, cell: CellKey) -> tuple[int, bool]:
+    def stopping_progress(self, layout: Layout, cell: CellKey) -> tuple[int, bool]:
         """Under [stop]: how many of the sizes the cell is known to need, and if it stops there."""
         if not layout.stopping_rule:
             return self._reach_in_format_2(layout, cell)
@@ -141,7 +143,7 @@ class Tally:
         """Under [stop]: the n at which the cell awaits a decision, unless it has ended."""
         if not layout.stopping_rule:
             return None
-        count, _ = self.reach(layout, cell)
+        count, _ = self.stopping_progress(layout, cell)
         decision = self.decisions.get((cell, layout.stopping_criterion))
         n = layout.sizes[count - 1]
         return None if decision is not None and decision.n == n else n
@@ -149,7 +151,9 @@ class Tally:
     def _reach_in_format_2(self, layout: Layout, cell: CellKey) -> tuple[int, bool]:
         certain = self.notes.get(cell.cell.integrand, {}).get("certain", False)
         names, found = self.means(layout, cell, layout.sizes)
-        left_out = self.unasked([layout]) | {k for k, v in layout.roles.items() if v == "control"}
+        left_out = self.quantities_of_other_studies([layout]) | {
+            k for k, v in layout.roles.items() if v == "control"
+        }
         judged = [name not in left_out for name in names]
         for count, means in enumerate(found, 1):
             if np.isnan(means).any():
@@ -164,13 +168,13 @@ class Tally:
         member = "" if "" in problems else cell.cell.setting.swept[self.swept.index(SUITE_AXIS)]
         return dict(problems[member]["roles"])
 
-    def unasked(self, layouts: list[Layout]) -> set[str]:
+    def quantities_of_other_studies(self, layouts: list[Layout]) -> set[str]:
         """The Greeks and built-in controls that only other studies than these have asked for."""
         added = {k for each in self.history for k, role in each.roles.items() if role != "value"}
         added -= {name for layout in layouts for name in layout.roles}
         return {k for k in added if not any(k in x.outputs for x in self.pilots.values())}
 
     def _join(self) -> None:
-        for heaps in self.heaps.values():
+        for heaps in self.sums.values():
             for heap in heaps.values():
                 heap.join(self._cuts)

@@ -12,7 +12,7 @@ from qmcstudy.sums import Columns, Node, Records, Sums, are_halves
 Value = TypeVar("Value")
 
 
-class Series:
+class NodeSums:
     """The nodes of one walk through a cell's points, by the replicates that came together."""
 
     def __init__(self, columns: Columns) -> None:

@@ -1,1 +1,1 @@
-"""The labelled dataset: built from what the ledger holds, and published at the root of the store."""
+"""The labelled dataset: built from the ledger, and published at the root of the store."""

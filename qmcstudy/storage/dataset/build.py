@@ -1,4 +1,4 @@
-"""The labelled dataset, derived from a tally."""
+"""The labelled dataset, derived from a state."""
 
 import itertools
 import json
@@ -12,7 +12,7 @@ from qmcstudy.cells import Cell, Points, Setting
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import unclashing
 from qmcstudy.storage.contents.layout import CellKey, Label, Layout
-from qmcstudy.storage.contents.ledger_state import Tally
+from qmcstudy.storage.contents.ledger_state import LedgerState
 from qmcstudy.storage.dataset.note_variables import noted
 from qmcstudy.sums import Records
 
@@ -40,20 +40,20 @@ def union_axes(layouts: Sequence[Layout]) -> dict[str, list[Label]]:
     return axes
 
 
-def build_dataset(tally: Tally, layouts: Sequence[Layout], format_version: int) -> xr.Dataset:
+def build_dataset(state: LedgerState, layouts: Sequence[Layout], format_version: int) -> xr.Dataset:
     """Everything that the studies ask for, with NaN where it is not complete."""
     axes = union_axes(layouts)
     sizes = [int(n) for n in axes.pop("n")]
     cell_axes, shape = tuple(axes), tuple(map(len, axes.values()))
     replicates = max(layout.replicates for layout in layouts)
     newest = {cell: layout for layout in layouts for cell in layout.cells}
-    studies_of: dict[CellKey, list[Layout]] = {cell: [] for cell in tally.failures}
-    for layout in (*tally.history, *layouts):
+    studies_of: dict[CellKey, list[Layout]] = {cell: [] for cell in state.failures}
+    for layout in (*state.history, *layouts):
         for cell in studies_of.keys() & layout.cells:
             studies_of[cell].append(layout)
-    found = [(cell, *each) for cell in newest for each in tally.heaps.get(cell, {}).items()]
+    found = [(cell, *each) for cell in newest for each in state.sums.get(cell, {}).items()]
     returned = (columns.quantities for *_, heap in found for columns in heap.columns)
-    roles = _roles(layouts, returned, tally.unasked(list(layouts)))
+    roles = _roles(layouts, returned, state.quantities_of_other_studies(list(layouts)))
     quantity_at = {name: at for at, name in enumerate(roles)}
     size_at = {n: at for at, n in enumerate(sizes)}
     places = {axis: {label: at for at, label in enumerate(axes[axis])} for axis in axes}
@@ -71,7 +71,9 @@ def build_dataset(tally: Tally, layouts: Sequence[Layout], format_version: int) 
         wanted = np.array([size_at[n] for n in layout.sizes])
         for cell in layout.cells:
             at = index(cell.cell)
-            count, met = tally.reach(layout, cell) if layout.stop else (len(wanted), False)
+            count, met = (
+                state.stopping_progress(layout, cell) if layout.stop else (len(wanted), False)
+            )
             if layout.stop:
                 stopped[at] = layout.sizes[count - 1] if met else np.nan
             own = wanted[:count]
@@ -93,14 +95,14 @@ def build_dataset(tally: Tally, layouts: Sequence[Layout], format_version: int) 
             continue
         span = slice(size_at[asked[0]], size_at[asked[-1]] + 1)
         counts = np.array(asked, float)[:, None, None]
-        serving = heap.serving(tally.roles(newest[cell], cell))
+        serving = heap.for_quantities(state.roles(newest[cell], cell))
         for columns in heap.columns:
             serves = serving is not None and columns == serving.columns
-            totals = (serving if serving and serves else heap.series(columns)).totals(
+            totals = (serving if serving and serves else heap.node_sums(columns)).totals(
                 asked, replicates
             )
             kept = planned[at][span]
-            if cell in tally.failures:
+            if cell in state.failures:
                 kept = np.minimum(kept, _complete_studies(totals, asked, cell, studies_of[cell]))
             totals[np.arange(replicates) >= kept[:, None]] = np.nan
             if serves:
@@ -127,7 +129,7 @@ def build_dataset(tally: Tally, layouts: Sequence[Layout], format_version: int) 
         "planned": ((*cell_axes, "n"), planned),
     }
     cells = {cell: index(cell.cell) for cell in newest}
-    extra = noted(tally, cells, dict(zip(cell_axes, shape, strict=True)), list(roles), sizes)
+    extra = noted(state, cells, dict(zip(cell_axes, shape, strict=True)), list(roles), sizes)
     if any(layout.stop for layout in layouts):
         extra["stopped_at"] = cell_axes, stopped
     variables |= {unclashing(name, axes): variable for name, variable in extra.items()}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qmcstudy.storage.contents.layout import CellKey
-from qmcstudy.storage.contents.ledger_state import Tally
+from qmcstudy.storage.contents.ledger_state import LedgerState
 
 SUPERSEDED = (
     "its results were computed by a method that has since been corrected, and cannot be extended. "
@@ -15,7 +15,7 @@ SUPERSEDED = (
 
 
 def noted(
-    tally: Tally,
+    state: LedgerState,
     cells: Mapping[CellKey, tuple[int, ...]],
     shape: dict[str, int],
     quantities: list[str],
@@ -27,17 +27,17 @@ def noted(
     `rounding_absolute` bound the rounding of one point's value. `certain` is true where nothing
     random is left.
     """
-    if not tally.notes:
+    if not state.notes:
         return {}
     axes, lengths = (*shape, "quantity"), (*shape.values(), len(quantities))
     caution = np.full((*lengths, len(sizes)), "", object)
     relative, absolute = np.zeros((2, *lengths))
     certain = np.zeros(lengths[:-1], bool)
     for cell, at in cells.items():
-        if (note := tally.notes.get(cell.cell.integrand)) is None:
+        if (note := state.notes.get(cell.cell.integrand)) is None:
             continue
         cautions = note.get("cautions", [])
-        if tally.version(cell) not in (None, note.get("version", "")):
+        if state.version(cell) not in (None, note.get("version", "")):
             cautions = [*cautions, ("superseded method", f"{SUPERSEDED}.", None, None)]
         for phrase, text, quantity, below in cautions:
             rows = np.array([quantity in (None, name) for name in quantities])

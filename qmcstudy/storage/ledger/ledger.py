@@ -14,7 +14,7 @@ from typing import Any
 from qmcstudy.errors import InputError, RunError, StudyWarning
 from qmcstudy.storage.contents.entry import Entry
 from qmcstudy.storage.contents.layout import Widening
-from qmcstudy.storage.contents.ledger_state import Tally
+from qmcstudy.storage.contents.ledger_state import LedgerState
 from qmcstudy.storage.contents.study_identity import Identity, from_format_1
 from qmcstudy.storage.files.place import Place
 from qmcstudy.storage.ledger.encoding import decode, encode, seal, unseal
@@ -38,7 +38,7 @@ class Ledger:
 
     def __init__(self, place: Place) -> None:
         self.place = place
-        self.tally = Tally()
+        self.state = LedgerState()
         #: Of the studies that the store has, even if their own entries are lost.
         self.identities: list[Identity] = []
         self.format = FORMAT_VERSION
@@ -53,7 +53,7 @@ class Ledger:
         self._unmarked = False
 
     def read(self) -> "Ledger":
-        """Add every sound entry of this store to the tally. Writes nothing."""
+        """Add every sound entry of this store to the state. Writes nothing."""
         with self.place.opening():
             marker = read_marker(self.place)
             if marker is None:
@@ -81,7 +81,7 @@ class Ledger:
             raise self._nameless()
         self._note_identities()
         if self.identities and not self._counted:
-            self.tally.swept = tuple(self.identities[0]["swept"])
+            self.state.swept = tuple(self.identities[0]["swept"])
         return self
 
     def warn(self) -> None:
@@ -125,17 +125,17 @@ class Ledger:
         if document is None or not self._is_own(number, document):
             self.faults.setdefault("foreign" if document else "damaged", []).append(number)
             return True
-        entry, tally = decode(document), self.tally
+        entry, state = decode(document), self.state
         if "store" not in document:
             stated = self._marker["qmcstudy_identity"]
             document["swept"] = stated["swept"]
             entry.layouts = [replace(x, identity=from_format_1(stated, x)) for x in entry.layouts]
         swept = tuple(document["swept"])
         if not self._counted:
-            tally.swept = swept
-        tally.widen(document.get("gained", {}))
-        fixed = {name: tally.gained[name] for name in tally.swept if name not in swept}
-        tally.add(entry.widened(Widening(swept, fixed)))
+            state.swept = swept
+        state.widen(document.get("gained", {}))
+        fixed = {name: state.gained[name] for name in state.swept if name not in swept}
+        state.add(entry.widened(Widening(swept, fixed)))
         self._counted.append(number)
         if "replaces" in document:
             self._floor = max(self._floor, document["replaces"])
@@ -159,7 +159,7 @@ class Ledger:
         )
 
     def _note_identities(self) -> None:
-        stated = [layout.identity for layout in self.tally.history]
+        stated = [layout.identity for layout in self.state.history]
         if not stated and self._marker.get("qmcstudy_identity"):
             stated = [from_format_1(self._marker["qmcstudy_identity"], None)]
         for identity in stated:
@@ -175,7 +175,7 @@ class Ledger:
                 if self.place.read(f"{name}/zarr.json"):  # the arrays of a study with no results
                     self.place.remove(name, recursive=True)
             self._set_aside()
-            self.tally, self.identities, self._store = Tally(swept), [], uuid.uuid4().hex
+            self.state, self.identities, self._store = LedgerState(swept), [], uuid.uuid4().hex
             self._counted, self._marker, self.exists = [], {}, True
             self._floor, self._snapshot = self._next, 0
             self._mark()
@@ -206,7 +206,7 @@ class Ledger:
         )
 
     def append(self, entry: Entry) -> None:
-        """The tally must have the entry already."""
+        """The state must have the entry already."""
         with self.place.writing():
             self._write(entry)
             if entry.layouts:
@@ -216,7 +216,7 @@ class Ledger:
 
     def compact(self) -> None:
         replaced, first = list(self._counted), self._next
-        for entry in self.tally.entries():
+        for entry in self.state.entries():
             self._write(entry, verify=True)
         self._write(Entry(), verify=True, replaces=first)
         self._floor, self._snapshot = first, self._next - first
@@ -236,7 +236,7 @@ class Ledger:
 
     def _write(self, entry: Entry, *, verify: bool = False, **more: int) -> None:
         self.check_own()
-        header = {"store": self._store, "swept": self.tally.swept, "gained": self.tally.gained}
+        header = {"store": self._store, "swept": self.state.swept, "gained": self.state.gained}
         chunk = seal(header | more | encode(entry))
         number, self._next = self._next, self._next + 1  # a write that fails may yet have landed
         try:

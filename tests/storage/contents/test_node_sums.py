@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qmcstudy.storage.contents.compressed_sums import Heap
-from qmcstudy.storage.contents.node_sums import Series
+from qmcstudy.storage.contents.compressed_sums import CompressedSums
+from qmcstudy.storage.contents.node_sums import NodeSums
 from qmcstudy.sums import Columns, Sums, nodes_between
 from qmcstudy.worker.reduce import reduce_tile
 
@@ -22,7 +22,7 @@ def sums(values, start, stop):
 
 
 def total(values, n, pieces):
-    series = Series(COLUMNS)
+    series = NodeSums(COLUMNS)
     for start, stop in pieces:
         series.add(sums(values, start, stop))
     return series.totals([n], 1)
@@ -57,7 +57,7 @@ def test_covariances_survive_a_huge_mean():
     st.lists(st.integers(1, 300), min_size=1, max_size=4, unique=True).map(sorted),
 )
 def test_filling_the_gaps_completes_every_n_and_nothing_less_does(stored, sizes):
-    series = Series(COLUMNS)
+    series = NodeSums(COLUMNS)
     for start, length in stored:
         series.add(sums(VALUES, start, min(start + length, 300)))
     for _, start, stop in series.gaps(sizes, 1):
@@ -71,12 +71,13 @@ def test_filling_the_gaps_completes_every_n_and_nothing_less_does(stored, sizes)
 
 
 def test_memory_does_not_grow_with_the_number_of_blocks():
-    heap = Heap()
+    heap = CompressedSums()
     for start in range(256):
         heap.add(sums(VALUES, start, start + 1), [256])
         assert len(list(heap)) < 20
     heap.join([256])
     assert sum(len(part.nodes) for part in heap) == 9
     assert (
-        heap.series(COLUMNS).totals([256], 1).tobytes() == total(VALUES, 256, [(0, 256)]).tobytes()
+        heap.node_sums(COLUMNS).totals([256], 1).tobytes()
+        == total(VALUES, 256, [(0, 256)]).tobytes()
     )
