@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qmcstudy.errors import InputError, StudyWarning
-from qmcstudy.inputs.names import quote
-from qmcstudy.inputs.numbers import real, size, whole, whole_between
-from qmcstudy.inputs.parameters import is_list, listed, where
+from qmcstudy.inputs.numbers import size, whole_between
+from qmcstudy.inputs.parameters import where
 from qmcstudy.kernels.jit import Floats
+from qmcstudy.quality.lattice_weights import read_alpha, read_weight_set, read_weight_sets
 from qmcstudy.sequences.catalogue import SEQUENCES, points, read_sequence
 from qmcstudy.sequences.lattice_search import (
+    WeightSet,
     default_weights,
     embedded_search,
     fixed_search,
@@ -24,10 +25,18 @@ from qmcstudy.sequences.lattice_search import (
 )
 from qmcstudy.sequences.sequence import MAX_DIMENSION, Sequence, require_size
 
-#: The most n x dimension in a search, which takes up to an hour, and in one P_alpha, some minutes.
+#: The most n x dimension in a search, which then takes up to an hour.
 MAX_SEARCH_WORK = 2**36
+#: The most n x dimension in one P_alpha, which then takes some minutes.
 MAX_MERIT_WORK = 2**34
-_TILE = 2**14
+#: The most numbers that a search under order weights or several sets may hold: 2 GiB.
+_MAX_SEARCH_NUMBERS = 2**28
+#: P_alpha is summed over tiles of at most this many points, and of coordinates in all (128 MiB).
+_TILE_POINTS, _TILE_COORDINATES = 2**14, 2**24
+#: The relative error taken for each point's term: four units in the last place.
+_TERM_ROUNDING = 2.0**-50
+#: A P_alpha below this many times its rounding error has under two correct digits.
+_WARNING_RATIO = 100
 
 
 def p_alpha(
@@ -39,18 +48,28 @@ def p_alpha(
     weights: ArrayLike = 1,
     order_weights: ArrayLike | None = None,
 ) -> float:
-    """The sum over the dual lattice, without 0, of the product over h_j != 0 of g_j / |h_j|^alpha.
+    """The figure of merit P_alpha of a lattice: its squared worst-case error in a Korobov space.
+
+    It is the sum, over the vectors h other than 0 in the dual lattice, of the product of
+    g_j / |h_j|^alpha over the j with h_j != 0 (Sloan and Joe, 1994, who take every g_j as 1).
 
     Args:
         sequence: a lattice family, as for `points`.
-        alpha: an even number.
-        weights: the g_j, or one for all.
-        order_weights: a further factor for the terms with 1, 2, ... nonzero h_j, and 0 after that.
+        dimension: the number of coordinates.
+        n: the number of points.
+        alpha: the smoothness, an even number.
+        weights: the g_j, or one number for all of them.
+        order_weights: a further factor for the terms with 1, 2, ... non-zero h_j. Terms past the
+            end of this list count for nothing.
 
-    >>> round(p_alpha("fibonacci", 2, 34), 12)
-    0.089745154153
+    Returns:
+        P_alpha. A value near its rounding error comes with a `StudyWarning`.
+
+    Examples:
+        >>> round(p_alpha("fibonacci", 2, 34), 12)
+        0.089745154153
     """
-    family, alpha = read_sequence(sequence), _read_alpha(alpha)
+    family, alpha = read_sequence(sequence), read_alpha(alpha)
     if not family.is_lattice:
         lattices = ", ".join(kind for kind, other in SEQUENCES.items() if other.is_lattice)
         raise InputError(f"P_alpha measures lattices, not {family.kind}. Choose from: {lattices}.")
@@ -60,34 +79,9 @@ def p_alpha(
         n = whole_between(n, 1, MAX_MERIT_WORK // dimension)
     family.check(dimension, n)
     require_size(n, [family.balanced_size(dimension, n)], "only 2^m of these points are a lattice")
-    gammas = _read_weights(weights, dimension)
-    orders = _read_orders(order_weights, dimension)
-    _check_range(gammas, alpha, orders)
-
-    # Single coordinates contribute w(0) / (their number of values)^alpha. Summed from the points,
-    # that would be lost to rounding, so the sum takes only the products of two or more.
-    sums, squares, steps = [], 0.0, np.ones(dimension)
-    tile = min(_TILE, 2**24 // dimension)
-    for start in range(0, n, tile):
-        count = min(tile, n - start)
-        x = points(family, dimension, count, randomisation="none", start=start, size=n).T
-        steps = np.minimum(steps, x.min(axis=1, where=x > 0, initial=1))
-        excess, products = np.zeros(count), np.zeros(count)
-        symmetric = np.eye(1 if orders is None else len(orders) + 1, 1) * np.ones(count)
-        for row, gamma in zip(x, gammas, strict=True):
-            term = gamma * fourier_kernel(row, alpha)
-            if orders is None:
-                products += excess * term
-                excess += term * (1 + excess)
-            symmetric[1:] += term * symmetric[:-1]
-        products = products if orders is None else orders[1:] @ symmetric[2:]
-        sums.append(math.fsum(products))
-        squares += float(np.square(products).sum())
-    singles = fourier_kernel(np.zeros(1), alpha)[0] * (gammas * steps**alpha).sum()
-    singles *= 1 if orders is None else orders[0]
-    merit = float(singles + max(math.fsum(sums) / n, 0.0))
-    rounding = 2.0**-50 * math.sqrt(squares) / n
-    if merit < 100 * rounding:
+    weight_set = read_weight_set(weights, order_weights, dimension, alpha)
+    merit, rounding = _merit_and_rounding(family, n, weight_set, alpha)
+    if merit < _WARNING_RATIO * rounding:
         warnings.warn(
             f"P_{alpha} is near its rounding error, {rounding:.0e}, so it has few correct digits "
             "or none. Lower n or alpha.",
@@ -95,6 +89,46 @@ def p_alpha(
             stacklevel=2,
         )
     return merit
+
+
+def _merit_and_rounding(
+    family: Sequence, n: int, weights: WeightSet, alpha: int
+) -> tuple[float, float]:
+    """P_alpha as a mean over the points, and an estimate of its rounding error.
+
+    One coordinate with values a step s apart contributes g w(0) s^alpha. Summed from the points,
+    that would be lost to rounding, so the sum takes only the sets of two or more coordinates.
+    """
+    dimension = len(weights.products)
+    tile = min(_TILE_POINTS, _TILE_COORDINATES // dimension)
+    sums, squares, steps = [], 0.0, np.ones(dimension)
+    for start in range(0, n, tile):
+        count = min(tile, n - start)
+        x = points(family, dimension, count, randomisation="none", start=start, size=n).T
+        steps = np.minimum(steps, x.min(axis=1, where=x > 0, initial=1))
+        interactions = _interactions(x, weights, alpha)
+        sums.append(math.fsum(interactions))
+        squares += float(np.square(interactions).sum())
+    singles = fourier_kernel(np.zeros(1), alpha)[0] * (weights.products * steps**alpha).sum()
+    merit = float(singles * weights.first_order + max(math.fsum(sums) / n, 0.0))
+    return merit, _TERM_ROUNDING * math.sqrt(squares) / n
+
+
+def _interactions(x: Floats, weights: WeightSet, alpha: int) -> Floats:
+    """For each point, the weighted sum of prod w(x_j) over the sets of two or more coordinates."""
+    count = x.shape[1]
+    terms = (g * fourier_kernel(row, alpha) for row, g in zip(x, weights.products, strict=True))
+    if weights.orders is None:
+        of_any_size, of_two_or_more = np.zeros(count), np.zeros(count)
+        for term in terms:
+            of_two_or_more += of_any_size * term
+            of_any_size += term * (1 + of_any_size)
+        return of_two_or_more
+    by_size = np.zeros((len(weights.orders) + 1, count))  # the elementary symmetric sums
+    by_size[0] = 1
+    for term in terms:
+        by_size[1:] += term * by_size[:-1]
+    return weights.orders[1:] @ by_size[2:]
 
 
 def lattice_components(
@@ -106,7 +140,7 @@ def lattice_components(
     order_weights: ArrayLike | None = None,
 ) -> Iterator[int]:
     """Check the arguments of `search_lattice` at once, and search as components are asked for."""
-    alpha = _read_alpha(alpha)
+    alpha = read_alpha(alpha)
     with where("dimension"):
         dimension = whole_between(dimension, 1, MAX_DIMENSION)
     with where(f"n, for alpha = {alpha}"):
@@ -117,21 +151,24 @@ def lattice_components(
         )
     if weights is None:
         weights = default_weights(dimension) if order_weights is None else 1
-    products = [_read_weights(each, dimension) for each in _sets(weights)]
-    orders = [_read_orders(each, dimension) for each in _sets(order_weights)]
-    if len({1, len(products), len(orders)}) > 2 or max(len(products), len(orders)) > 64:
-        raise InputError("give as many sets of weights as of order_weights, or one; 64 at most.")
-    sets = list(zip(products * len(orders), orders * len(products), strict=True))
-    sets = sets[: max(len(products), len(orders))]
-    for gammas, factors in sets:
-        _check_range(gammas, alpha, factors)
+    sets = read_weight_sets(weights, order_weights, dimension, alpha)
+    embedded = embedded and n.bit_count() == 1
     if len(sets) > 1 or order_weights is not None:
-        if n * sum(3 + (0 if each is None else len(each)) for _, each in sets) > 2**28:
-            raise InputError("n times the orders of all the sets is limited to 2^28. Use fewer.")
-        return robust_search(n, sets, alpha, embedded and n.bit_count() == 1)
-    if embedded and n.bit_count() == 1:
-        return embedded_search(n.bit_length() - 1, gammas, alpha)
-    return fixed_search(n, gammas, alpha)
+        _check_memory(n, sets)
+        return robust_search(n, sets, alpha, embedded)
+    if embedded:
+        return embedded_search(n.bit_length() - 1, sets[0].products, alpha)
+    return fixed_search(n, sets[0].products, alpha)
+
+
+def _check_memory(n: int, sets: list[WeightSet]) -> None:
+    """Each set holds the kernel, its spectrum, q, and one more array of n for each order."""
+    arrays = 3 * len(sets) + sum(len(each.orders) for each in sets if each.orders is not None)
+    if n * arrays > _MAX_SEARCH_NUMBERS:
+        raise InputError(
+            f"n times the orders of all the sets is limited to {size(_MAX_SEARCH_NUMBERS)}. "
+            "Use fewer."
+        )
 
 
 def search_lattice(
@@ -143,64 +180,26 @@ def search_lattice(
     alpha: int = 2,
     embedded: bool = True,
 ) -> list[int]:
-    """A generating vector with a small weighted P_alpha, by fast component-by-component search.
+    """A generating vector z for the lattice of points k z / n modulo 1, with a small `p_alpha`.
+
+    Each component in turn is the one that minimises P_alpha given those before it, found by the
+    fast component-by-component search (Nuyens and Cools, 2006). Ties go to the least.
 
     Args:
+        dimension: the number of components.
+        n: the number of points, prime or not.
         weights: one product weight for each coordinate, or one for all. By default 0.1 / j.
             A list of such lists asks for one vector that is good under them all.
         order_weights: the weight of sets of 1, 2, ... coordinates, or a list of such lists. With
             these, the product weights are 1 by default.
+        alpha: the smoothness, an even number.
         embedded: if n is a power of 2, make the vector good at every smaller power of 2 as well.
 
-    >>> search_lattice(2, 89, weights=1)
-    [1, 34]
+    Returns:
+        The vector, to use as `{"kind": "lattice", "vector": z, "modulus": n}`.
+
+    Examples:
+        >>> search_lattice(2, 89, weights=1)
+        [1, 34]
     """
     return list(lattice_components(dimension, n, weights, alpha, embedded, order_weights))
-
-
-def _read_alpha(alpha: object) -> int:
-    with where("alpha"):
-        if whole(alpha) % 2 or not 2 <= whole(alpha) <= 1000:
-            raise InputError(f"must be even, such as 2, 4 or 6, up to 1,000, not {quote(alpha)}.")
-    return whole(alpha)
-
-
-def _sets(weights: Any) -> list[Any]:
-    return list(weights) if is_list(weights) and any(map(is_list, weights)) else [weights]
-
-
-def _read_orders(weights: object, dimension: int) -> Floats | None:
-    if weights is None:
-        return None
-    with where("order_weights"):
-        values = np.array([real(weight) for weight in listed(weights)[:dimension]])
-        if not values.any() or values.min() < 0 or len(values) > 256:
-            raise InputError("give up to 256, each 0 or more, and some above 0.")
-    return values
-
-
-def _read_weights(weights: object, dimension: int) -> Floats:
-    with where("weights"):
-        values = [real(weight) for weight in listed(weights)]
-        if not is_list(weights):
-            values *= dimension
-        if len(values) != dimension:
-            raise InputError(
-                f"the dimension is {dimension:,}, but the list has {len(values):,}. "
-                "Give one for each coordinate, or a single number for all."
-            )
-        if min(values) < 1e-100:
-            raise InputError(f"must be positive, and at least 1e-100, not {min(values):g}.")
-    return np.array(values)
-
-
-def _check_range(weights: Floats, alpha: int, orders: Floats | None) -> None:
-    peak = fourier_kernel(np.zeros(1), alpha)[0]
-    size = np.log1p(np.minimum(weights, 1e200) * peak).sum()
-    if orders is not None:
-        size = min(size, len(orders) * np.log1p(peak * weights.sum())) + np.log1p(orders.max())
-    if size > 100 * math.log(10):
-        raise InputError(
-            "with these weights P_alpha is astronomically large for every lattice. "
-            "Choose smaller weights, or ones that decay faster."
-        )

@@ -9,6 +9,8 @@ from qmcstudy.errors import InputError, StudyWarning
 from qmcstudy.quality.lattices import p_alpha, search_lattice
 from tests.sequences.oracles import merit
 
+FACTORIALS = [math.factorial(order) for order in range(1, 71)]
+
 
 def test_the_fibonacci_lattice_has_the_reference_merit():
     assert p_alpha("fibonacci", 2, 34) == pytest.approx(0.08974515415258, abs=1e-13)
@@ -45,6 +47,18 @@ def test_the_search_finds_the_fibonacci_lattice():
     assert search_lattice(2, 987, weights=1) == [1, 377]
 
 
+def test_huge_order_weights_are_taken_where_the_product_weights_make_up_for_them():
+    """Since l! is the integral of t^l exp(-t), these weights are a mixture of product weights."""
+    n, weights = 1021, 0.01 / np.arange(1, 71) ** 2
+    vector = search_lattice(70, n, weights=weights, order_weights=FACTORIALS)
+    nodes, shares = special.roots_laguerre(36)  # exact up to degree 71
+    expected = shares @ [merit(vector, n, t * weights) for t in nodes]
+    lattice = {"kind": "lattice", "vector": vector, "modulus": n}
+    found = p_alpha(lattice, 70, n, weights=weights, order_weights=FACTORIALS)
+    assert found == pytest.approx(expected, rel=1e-6)
+    assert found == pytest.approx(1.14e-7, rel=0.01)
+
+
 def test_a_fixed_search_is_at_least_as_good_at_its_own_size():
     fixed, embedded = (search_lattice(2, 2048, embedded=choice) for choice in (False, True))
     assert merit(fixed, 2048, [0.1, 0.05]) < merit(embedded, 2048, [0.1, 0.05])
@@ -59,6 +73,8 @@ def test_a_fixed_search_is_at_least_as_good_at_its_own_size():
         (lambda: p_alpha("lattice", 2, 16, weights=[1, 2, 3]), "is 2, but the list has 3"),
         (lambda: search_lattice(2, 16, weights=0), "must be positive"),
         (lambda: search_lattice(1000, 16, weights=1), "Choose smaller weights"),
+        (lambda: search_lattice(70, 16, order_weights=FACTORIALS), "Choose smaller weights"),
+        (lambda: search_lattice(9, 16, weights=1e60, order_weights=[1] + [0] * 8), "smaller"),
         (lambda: search_lattice(2, 2**20, alpha=4), "must be from 2 to 16,384"),
         (lambda: search_lattice(2**16, 2**26), "Lower one of them"),
     ],
