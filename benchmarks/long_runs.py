@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 
 import qmcstudy as qs
 from benchmarks.harness import timed
-from qmcstudy.execution.feed import Feed
+from qmcstudy.execution.task_queue import TaskQueue
 
 HEADER = ("Measure", "Figure", "From")
 TILE, PAUSE = 2**13, 4.0
@@ -53,7 +53,9 @@ def feeding(slots, seconds=45):
             return qs.Study({"function": sleeps, "pause": pause}, grid, int(tiles) // 64)
 
         qs.run(study(0, 4096), scheduler=client)  # so that every worker has loaded its kernels
-        with mock.patch.object(Feed, "accept", autospec=True, side_effect=Feed.accept) as accept:
+        with mock.patch.object(
+            TaskQueue, "accept", autospec=True, side_effect=TaskQueue.accept
+        ) as accept:
             began, spent = time.time(), time.process_time()
             qs.run(study(PAUSE, slots * seconds / PAUSE), f"{folder}/store", client)
             wall, spent = time.time() - began, time.process_time() - spent
@@ -77,7 +79,7 @@ def long_history(entries=5120):
     study = qs.Study({"kind": "product"}, {"dimension": 1, "n": "2^8..2^22"}, entries // 512)
     with (
         tempfile.TemporaryDirectory() as folder,
-        mock.patch("qmcstudy.execution.feed._TASK_SECONDS", (1e-9, 1e-9)),
+        mock.patch("qmcstudy.execution.task_queue._TASK_SECONDS", (1e-9, 1e-9)),
         mock.patch("qmcstudy.storage.writer.FLUSH_SECONDS", 0),
     ):
         qs.run(study, folder, "synchronous")

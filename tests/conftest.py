@@ -49,5 +49,5 @@ def evaluated(monkeypatch):
 @pytest.fixture
 def tiny_tasks(monkeypatch):
     """One tile a task, and a write after each: many places for a run to stop."""
-    monkeypatch.setattr("qmcstudy.execution.feed._TASK_SECONDS", (1e-9, 1e-9))
+    monkeypatch.setattr("qmcstudy.execution.task_queue._TASK_SECONDS", (1e-9, 1e-9))
     monkeypatch.setattr("qmcstudy.storage.writer.FLUSH_SECONDS", 0)

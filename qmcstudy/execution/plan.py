@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from qmcstudy.cells import Cell, IntegrandKey
-from qmcstudy.execution.feed import CELL_SECONDS
-from qmcstudy.execution.record import Record
 from qmcstudy.execution.run import check_is_study
+from qmcstudy.execution.task_queue import CELL_SECONDS
+from qmcstudy.execution.translator import Translator
 from qmcstudy.inputs.names import printable
 from qmcstudy.inputs.numbers import duration
 from qmcstudy.methods.integrand import evaluations_per_point
@@ -74,18 +74,18 @@ class Plan:
 def plan(study: Study, store: Location | None = None) -> Plan:
     """Count a study's work, less what a store has, and time a sample of it. Writes nothing."""
     check_is_study(study)
-    record = Record(study)
-    state = LedgerState(record.layout.swept)
-    if store is not None and admit(ledger := Ledger(Place(store)).read(), record.request()):
+    translator = Translator(study)
+    state = LedgerState(translator.layout.swept)
+    if store is not None and admit(ledger := Ledger(Place(store)).read(), translator.request()):
         ledger.warn()
-        record.adopt(state := ledger.state)
+        translator.adopt(state := ledger.state)
     wanted = dict.fromkeys(study.cells(), study.sizes)
     for cell in study.cells() if study.stop else ():
-        count, met = state.stopping_progress(record.layout, record.key(cell))
+        count, met = state.stopping_progress(translator.layout, translator.key(cell))
         wanted[cell] = study.sizes[:count] if met else study.sizes
-    left = record.backlogs(state, wanted)
+    left = translator.backlogs(state, wanted)
     doubts = study.warnings()
-    if old := record.superseded(state, study.cells()):
+    if old := translator.superseded(state, study.cells()):
         doubts.append(f"{study.definitions.describe(old[0])}: {SUPERSEDED}.")
     if study.stop and left:
         doubts.append("[stop] may end cells early, so these are the most that they can cost.")

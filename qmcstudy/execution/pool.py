@@ -55,7 +55,7 @@ class Pool(ABC):
         return
 
 
-class Synchronous(Pool):
+class SynchronousPool(Pool):
     """In the caller's thread, for debuggers and profilers."""
 
     depth = 1
@@ -72,7 +72,7 @@ class Synchronous(Pool):
             self._replies.put((task, outcome))
 
 
-class Threads(Pool):
+class ThreadPool(Pool):
     """Daemon threads, so that an integrand that hangs cannot keep Python from ending."""
 
     def __init__(self, halt: threading.Event, workers: int) -> None:

@@ -1,4 +1,4 @@
-"""Running a study: validate, open, plan, feed, publish."""
+"""Running a study: validate, open, plan, compute, publish."""
 
 import warnings
 from collections.abc import Iterable, Iterator
@@ -47,12 +47,12 @@ def run(
     runner = Runner(study.definitions, scheduler, workers, wait, progress)
     with runner, open_job(study, store, runner) as job:
         said = _warn(study.warnings())
-        job.ask(job.record.layout)
+        job.ask(job.translator.layout)
         job.note(study.cells())
         if study.stop:
             run_until_stopped(job)
-        elif feed := job.plan(job.record.wanted(job.state)):
-            job.feed(feed)
+        elif queue := job.plan(job.translator.wanted(job.state)):
+            job.compute(queue)
         job.note(study.cells())
         results = job.publish()
     _warn(text for text in _findings(job, results) if text not in said)
@@ -79,11 +79,11 @@ def _findings(job: Job, results: xr.Dataset) -> Iterator[str]:
     """What has come to light during the run."""
     study, describe = job.study, job.study.definitions.describe
     yield from cautions(study.definitions, study.cells(), study.sizes[0], job.pilots(study.cells()))
-    old = [c for c in job.record.superseded(job.state, study.cells()) if c not in job.failures]
+    old = [c for c in job.translator.superseded(job.state, study.cells()) if c not in job.failures]
     if old:
         yield f"{describe(old[0])}{f' and {len(old) - 1:,} more' * (len(old) > 1)}: {SUPERSEDED}."
     names = results["quantity"].values.tolist()
-    stated = {name for _, exact, _ in job.record.layout.truths for name in exact}
+    stated = {name for _, exact, _ in job.translator.layout.truths for name in exact}
     for name in sorted(stated.difference(names)) if not job.failures else ():
         yield (
             f"exact is given for {quote(name)}, which the function does not return, so it is "

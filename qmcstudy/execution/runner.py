@@ -1,4 +1,4 @@
-"""Keeping a pool busy until a feed runs dry. One runner serves any number of feeds."""
+"""Keeping a pool busy until a queue of tasks is empty. One runner serves any number of queues."""
 
 import signal
 import sys
@@ -10,9 +10,9 @@ from typing import Any, Self
 
 from qmcstudy.cells import Cell
 from qmcstudy.execution import schedulers
-from qmcstudy.execution.feed import Feed
 from qmcstudy.execution.pool import Pool, WorkersDied
 from qmcstudy.execution.progress import Progress, choose_progress
+from qmcstudy.execution.task_queue import TaskQueue
 from qmcstudy.inputs.numbers import real
 from qmcstudy.inputs.parameters import where
 from qmcstudy.storage.contents.entry import Entry
@@ -56,7 +56,9 @@ class Runner:
         if self._pool:
             self._pool.close()
 
-    def work(self, definitions: Definitions, feed: Feed, writer: Writer, record: Recorder) -> None:
+    def work(
+        self, definitions: Definitions, queue: TaskQueue, writer: Writer, record: Recorder
+    ) -> None:
         with self._halt_on_interrupt():
             pool = self._pool = self._pool or self._start(self._halt)
             pool.load(definitions)
@@ -65,39 +67,39 @@ class Runner:
             )
             in_flight, give_up_at = 0, float("inf")
             while time.monotonic() < give_up_at:
-                room = 0 if self._halt.is_set() else feed.capacity(pool) - in_flight
-                tasks = feed.next_tasks(room, max(pool.slots, 1))
+                room = 0 if self._halt.is_set() else queue.capacity(pool) - in_flight
+                tasks = queue.next_tasks(room, max(pool.slots, 1))
                 pool.submit(tasks)
                 if not (in_flight := in_flight + len(tasks)):
                     break
-                in_flight -= self._collect(pool, feed, writer, record)
+                in_flight -= self._collect(pool, queue, writer, record)
                 writer.flush(if_due=True)
                 if self._halt.is_set():
                     give_up_at = min(give_up_at, time.monotonic() + _GRACE_SECONDS)
                 elif self._progress.due:
-                    self._show(self._progress, pool, feed, writer)
-            self._seconds_before += feed.seconds_done
+                    self._show(self._progress, pool, queue, writer)
+            self._seconds_before += queue.seconds_done
             writer.flush()
         if self._halt.is_set():
             raise KeyboardInterrupt
 
-    def _collect(self, pool: Pool, feed: Feed, writer: Writer, record: Recorder) -> int:
+    def _collect(self, pool: Pool, queue: TaskQueue, writer: Writer, record: Recorder) -> int:
         replies, errors = pool.collect(_POLL_SECONDS), []
         for task, reply in replies:
-            outcome = feed.after_deaths(task) if isinstance(reply, WorkersDied) else reply
+            outcome = queue.after_deaths(task) if isinstance(reply, WorkersDied) else reply
             if isinstance(outcome, BaseException):
                 errors.append(outcome)
             elif outcome is not None:
-                writer.add(record(outcome, feed.accept(task, outcome)))
+                writer.add(record(outcome, queue.accept(task, outcome)))
         if errors and not self._halt.is_set():
             raise errors[0]
         return len(replies)
 
-    def _show(self, progress: Progress, pool: Pool, feed: Feed, writer: Writer) -> None:
-        done = self._seconds_before + feed.seconds_done
-        left = progress.update(done, feed.seconds_left, pool.slots, pool.check())
+    def _show(self, progress: Progress, pool: Pool, queue: TaskQueue, writer: Writer) -> None:
+        done = self._seconds_before + queue.seconds_done
+        left = progress.update(done, queue.seconds_left, pool.slots, pool.check())
         if left is not None:
-            writer.report({"speed": feed.speed, "slots": pool.slots, "left": left})
+            writer.report({"speed": queue.speed, "slots": pool.slots, "left": left})
 
     @contextmanager
     def _halt_on_interrupt(self) -> Iterator[None]:

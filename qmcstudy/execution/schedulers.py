@@ -14,7 +14,7 @@ import dask
 from dask.system import CPU_COUNT
 
 from qmcstudy.errors import InputError
-from qmcstudy.execution.pool import Pool, Synchronous, Threads
+from qmcstudy.execution.pool import Pool, SynchronousPool, ThreadPool
 from qmcstudy.inputs.names import find, quote, suggest
 from qmcstudy.inputs.numbers import whole_between
 from qmcstudy.inputs.parameters import where
@@ -58,9 +58,9 @@ def prepare(
         count = whole_between(default if workers is None else workers, 1, MAX_WORKERS)
 
     if name == "synchronous":
-        return Synchronous
+        return SynchronousPool
     if name == "threads":
-        return lambda halt: Threads(halt, count)
+        return lambda halt: ThreadPool(halt, count)
     from qmcstudy.execution import cluster  # distributed is slow to import
 
     shipped(definitions)  # which may be refused

@@ -11,23 +11,23 @@ from qmcstudy.storage.contents.entry import StoppingDecision, StoppingOutcome
 
 def run_until_stopped(job: Job) -> None:
     while True:
-        feed = job.plan(job.record.wanted(job.state))
-        if feed:
-            job.feed(feed)
+        queue = job.plan(job.translator.wanted(job.state))
+        if queue:
+            job.compute(queue)
         decisions = list(_decisions(job))
-        if not feed and not decisions:
+        if not queue and not decisions:
             return
         job.decide(decisions)
 
 
 def _decisions(job: Job) -> Iterator[StoppingDecision]:
     """For each cell that has reached an n which has not been judged yet."""
-    layout, state = job.record.layout, job.state
+    layout, state = job.translator.layout, job.state
     tolerance = Tolerance(**layout.stop or {})
     controls = {name for name, role in layout.roles.items() if role == "control"}
     left_out = state.quantities_of_other_studies([layout]) | controls
     for cell in job.study.cells():
-        key = job.record.key(cell)
+        key = job.translator.key(cell)
         n = state.next_to_judge(layout, key)
         if n is None:
             continue

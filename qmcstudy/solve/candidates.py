@@ -9,7 +9,7 @@ from qmcstudy.methods.constructions import ROTATIONS
 from qmcstudy.methods.integrand import evaluations_per_point
 from qmcstudy.problems.problem import Problem
 from qmcstudy.sequences.catalogue import read_sequence
-from qmcstudy.study.blocks import Pass
+from qmcstudy.study.blocks import SharedPoints
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.study.study import Study
 
@@ -72,7 +72,7 @@ def contenders(study: Study, chosen: Mapping[str, Any]) -> list[Cell]:
 
 def work(definitions: Definitions, cell: Cell) -> float:
     """The modelled seconds of one point. A user's function is taken to cost most of them."""
-    seconds = Pass((cell,), (1,), extensible=True).cost
+    seconds = SharedPoints((cell,), (1,), extensible=True).cost
     if definitions.problem(cell.setting).foreign:
         seconds += (
             1e-9

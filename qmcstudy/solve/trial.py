@@ -121,7 +121,7 @@ class Trial:
     ) -> Sample:
         integrand = self.definitions.integrand(cell)
         controls = [name for name, role in integrand.problem.roles().items() if role == "control"]
-        others = self.job.state.quantities_of_other_studies([self.job.record.layout])
+        others = self.job.state.quantities_of_other_studies([self.job.translator.layout])
         names = [name for name in found if name not in (*controls, *others)]
         values = np.array([found[name] for name in names])
         errors = np.reshape([found[k] - exact[k] for k in controls], (-1, *values.shape[1:]))

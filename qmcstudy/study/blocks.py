@@ -30,7 +30,7 @@ class Span:
 
 
 @dataclass(frozen=True)
-class Pass:
+class SharedPoints:
     """Cells that walk through the same points together."""
 
     cells: tuple[Cell, ...]
@@ -83,7 +83,7 @@ def _path_cost(construction: str, dimension: int) -> float:
 class Backlog:
     """What is left of a pass."""
 
-    work: Pass
+    work: SharedPoints
     spans: deque[Span] = field(default_factory=deque)
 
     @property
@@ -151,5 +151,7 @@ def backlogs(
             for spans, group in lacking.items():
                 for at in range(0, len(group), most):
                     some = tuple(group[at : at + most])
-                    work = Pass(some, sizes, extensible, problem.whole_sample, problem.most_points)
+                    work = SharedPoints(
+                        some, sizes, extensible, problem.whole_sample, problem.most_points
+                    )
                     yield Backlog(work, deque(spans))

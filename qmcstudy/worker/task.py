@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from qmcstudy.cells import Cell, IntegrandKey
 from qmcstudy.measurements import Measured, Order
 from qmcstudy.problems.problem import Fitted
-from qmcstudy.study.blocks import Pass, Span
+from qmcstudy.study.blocks import SharedPoints, Span
 from qmcstudy.sums import Sums
 
 
@@ -13,7 +13,7 @@ from qmcstudy.sums import Sums
 class Block:
     #: Which backlog it came from.
     number: int
-    work: Pass
+    work: SharedPoints
     span: Span
 
 

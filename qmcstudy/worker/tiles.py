@@ -11,7 +11,7 @@ from qmcstudy.kernels.jit import Floats, Words
 from qmcstudy.kernels.stages import Program, Stage, source
 from qmcstudy.problems.problem import Fitted
 from qmcstudy.problems.user.outputs import BadReturn
-from qmcstudy.study.blocks import Pass
+from qmcstudy.study.blocks import SharedPoints
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.sums import Columns
 from qmcstudy.worker.cell_points import CellPoints
@@ -35,7 +35,7 @@ class Tiles:
     """The merged program of a pass. A cell that fails drops out, and the others go on."""
 
     def __init__(
-        self, definitions: Definitions, work: Pass, fitted: Mapping[IntegrandKey, Fitted]
+        self, definitions: Definitions, work: SharedPoints, fitted: Mapping[IntegrandKey, Fitted]
     ) -> None:
         self.failures: dict[Cell, str] = {}
         self.columns: dict[Cell, Columns] = {}

@@ -84,11 +84,13 @@ def test_task_size_and_thread_count_change_no_bit(request):
 
 
 def test_a_task_that_runs_out_of_time_hands_back_the_rest(monkeypatch):
-    from qmcstudy.execution import feed
+    from qmcstudy.execution import task_queue
 
     whole = qs.run(busy_study())
-    make = feed.Feed._task
-    monkeypatch.setattr(feed.Feed, "_task", lambda self, blocks, _: make(self, blocks, 3e-4))
+    make = task_queue.TaskQueue._task
+    monkeypatch.setattr(
+        task_queue.TaskQueue, "_task", lambda self, blocks, _: make(self, blocks, 3e-4)
+    )
     assert_same_bits(qs.run(busy_study()), whole)
 
 

@@ -5,7 +5,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import qmcstudy as qs
-from qmcstudy.execution.record import Record
+from qmcstudy.execution.translator import Translator
 from tests.support import ASIAN_TOML, ROOT
 
 
@@ -16,7 +16,7 @@ def load(folder, text):
 
 
 def meaning(study):
-    request = Record(study).request()
+    request = Translator(study).request()
     return request.layout.identity, vars(request.layout) | {"study": None}
 
 

@@ -37,7 +37,7 @@ def _longest(slots: int) -> float:
     return min(max(slots * _SECONDS_PER_SLOT, _TASK_SECONDS[0]), _TASK_SECONDS[1])
 
 
-class Feed:
+class TaskQueue:
     """Pilots, then measurements. Then the backlogs take turns, so every cell has early results."""
 
     def __init__(

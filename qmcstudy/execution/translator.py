@@ -42,7 +42,7 @@ def _versions() -> dict[str, str]:
 _PILOTS_CHECKED = 4
 
 
-class Record:
+class Translator:
     """A study as a store sees it."""
 
     def __init__(self, study: Study) -> None:
