@@ -31,12 +31,12 @@ from .quality.discrepancy import expected_discrepancy as expected_discrepancy
 from .quality.engine import SciPyEngine as SciPyEngine
 from .quality.lattices import p_alpha as p_alpha
 from .quality.lattices import search_lattice as search_lattice
-from .quality.local import hardy_krause_variation as hardy_krause_variation
-from .quality.local import koksma_hlawka as koksma_hlawka
 from .quality.local import local_discrepancy as local_discrepancy
 from .quality.local import lq_discrepancy as lq_discrepancy
-from .quality.nets import sobol_properties as sobol_properties
 from .quality.nets import t_value as t_value
+from .quality.sobol_uniformity import sobol_properties as sobol_properties
+from .quality.variation import hardy_krause_variation as hardy_krause_variation
+from .quality.variation import koksma_hlawka as koksma_hlawka
 from .sequences.catalogue import points as points
 from .solve.answer import Answer as Answer
 from .solve.integrate import integrate as integrate

@@ -1,5 +1,5 @@
 """How evenly points are spread: discrepancies, t-values and figures of merit for lattices.
 
-A measure of points that needs no integrand goes here. It may import `sequences` and what lies
-below it.
+A measure of points that needs no integrand goes here, as does the adaptor to SciPy's engines. This
+package may import `sequences` and what lies below it.
 """

@@ -1,29 +1,29 @@
-"""The local discrepancy, its L_q norms, and the Koksma-Hlawka bound that rests on it."""
+"""The local discrepancy, and its L_q norms."""
 
-import itertools
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.code.loading import describe
-from qmcstudy.inputs.numbers import real, whole_between
+from qmcstudy.inputs.numbers import real, size, whole_between
 from qmcstudy.inputs.parameters import where
 from qmcstudy.kernels.jit import Floats, kernel
-from qmcstudy.quality.discrepancy import discrepancy_bounds
 from qmcstudy.quality.point_arrays import read_points
 from qmcstudy.sequences.catalogue import MAX_SEED, points
 
+#: The most points x dimension x corners. It keeps a mistaken call from running for hours.
 _MAX_COMPARISONS = 2**37
+#: The random corners come in this many independent sets, whose spread gives the standard error.
 _REPLICATES = 16
-MAX_VARIATION_DIMENSION, _GRID_POINTS = 6, 2**22
+#: Beyond this q, the norm rests on too few of the sampled boxes to be estimated.
+_MAX_Q = 64
 
 
 @kernel
 def _shares_below(x: Floats, corners: Floats) -> Floats:
+    """For each corner, the share of the points that are below it in every coordinate."""
     shares, inside = np.empty(corners.shape[1]), np.empty(x.shape[1], np.uint8)
     for k in range(len(shares)):
         inside[:] = 1
@@ -38,98 +38,73 @@ def _shares_below(x: Floats, corners: Floats) -> Floats:
 def local_discrepancy(x: ArrayLike, corners: ArrayLike) -> Floats:
     """For each corner b, the share of the points in the box [0, b) less the box's volume.
 
-    >>> local_discrepancy([[0.25], [0.75]], [[0.5], [0.625]]).tolist()
-    [0.0, -0.125]
+    Args:
+        x: the points, of shape (n, dimension), in the unit cube.
+        corners: the boxes' upper corners, of shape (m, dimension).
+
+    Returns:
+        An array of m values, which are positive where a box has too many points.
+
+    Examples:
+        >>> local_discrepancy([[0.25], [0.75]], [[0.5], [0.625]]).tolist()
+        [0.0, -0.125]
     """
-    own = read_points(x)
+    coordinates = read_points(x)
     with where("corners"):
         ends = read_points(corners)
-    if len(ends) != len(own):
-        raise InputError(f"the corners have {len(ends)} coordinates, and the points {len(own)}.")
-    if own.size * ends.shape[1] > _MAX_COMPARISONS:
-        raise InputError("points times dimension times corners is limited to 2^37. Use fewer.")
-    return np.asarray(_shares_below(own, ends) - ends.prod(axis=0))
+    if len(ends) != len(coordinates):
+        raise InputError(
+            f"the corners have {len(ends)} coordinates, and the points {len(coordinates)}."
+        )
+    if coordinates.size * ends.shape[1] > _MAX_COMPARISONS:
+        raise InputError(
+            f"points times dimension times corners is limited to {size(_MAX_COMPARISONS)}. "
+            "Use fewer."
+        )
+    return np.asarray(_shares_below(coordinates, ends) - ends.prod(axis=0))
 
 
-class Estimate(NamedTuple):
+class NormEstimate(NamedTuple):
     value: float
     stderr: float
 
 
-def lq_discrepancy(x: ArrayLike, q: float, *, samples: int = 2**16, seed: int = 0) -> Estimate:
-    """The L_q norm of the local discrepancy, with its standard error, from so many random corners.
+def lq_discrepancy(x: ArrayLike, q: float, *, samples: int = 2**16, seed: int = 0) -> NormEstimate:
+    """An estimate of the L_q norm of the local discrepancy D: (integral of |D(b)|^q db)^(1/q).
 
     For q = 2, `discrepancy` is exact. For a large q the norm rests on few boxes, and runs low.
+
+    Args:
+        x: the points, of shape (n, dimension), in the unit cube.
+        q: the power, from 1 to 64.
+        samples: how many random corners b to take, from 256 to 2^24.
+        seed: the seed of those corners.
+
+    Returns:
+        The named pair (value, stderr).
+
+    Examples:
+        >>> round(lq_discrepancy([[0.25], [0.75]], 1).value, 4)
+        0.125
     """
     dimension = len(read_points(x))
     with where("q"):
-        if not 1 <= (q := real(q)) <= 64:
-            raise InputError(f"must be from 1 to 64, not {q:g}. For the limit, use 'star'.")
+        q = real(q)
+        if not 1 <= q <= _MAX_Q:
+            raise InputError(f"must be from 1 to {_MAX_Q}, not {q:g}. For the limit, use 'star'.")
     with where("samples"):
         count = whole_between(samples, 256, 2**24) // _REPLICATES
     with where("seed"):
         seed = whole_between(seed, 0, MAX_SEED)
-    # Not a net, whose corners would line up with those of the net that is measured.
-    each = (points("latin-hypercube", dimension, count, seed=seed, replicate=r) for r in range(16))
-    sizes = np.abs(local_discrepancy(x, np.vstack(list(each)))).reshape(_REPLICATES, -1)
-    means = ((sizes / (scale := sizes.max() or 1.0)) ** q).mean(axis=1)
+    # The corners are no net, since they would then line up with a net that is being measured.
+    corners = [
+        points("latin-hypercube", dimension, count, seed=seed, replicate=replicate)
+        for replicate in range(_REPLICATES)
+    ]
+    sizes = np.abs(local_discrepancy(x, np.vstack(corners))).reshape(_REPLICATES, -1)
+    scale = sizes.max() or 1.0  # keeps the q-th powers from underflowing
+    means = ((sizes / scale) ** q).mean(axis=1)
     value = scale * means.mean() ** (1 / q)
+    # By the delta method, the q-th root has 1 / q of the mean's relative error.
     relative = means.std(ddof=1) / math.sqrt(_REPLICATES) / (q * means.mean()) if value else 0.0
-    return Estimate(float(value), float(value * relative))
-
-
-def hardy_krause_variation(function: Callable[[Floats], Any], dimension: int) -> float:
-    """The sum of the Vitali variations on the faces of the cube that meet the corner (1, ..., 1).
-
-    It is measured on a grid of about 4 million points, so it is a lower bound, and close for a
-    smooth function. It is infinite if it is still growing, as for a jump across the axes.
-    """
-    with where("dimension"):
-        dimension = whole_between(dimension, 1, MAX_VARIATION_DIMENSION)
-    cells = int(_GRID_POINTS ** (1 / dimension)) // 4 * 4
-    grid = np.indices((cells + 1,) * dimension).reshape(dimension, -1).T / cells
-    values = _values(function, grid).reshape((cells + 1,) * dimension)
-    if not np.isfinite(values).all():
-        return math.inf
-    coarse, middle, fine = (_on_grid(values[(np.s_[::k],) * dimension]) for k in (4, 2, 1))
-    growing = fine - middle > max(0.9 * (middle - coarse), 0.02 * fine)
-    return math.inf if growing else fine
-
-
-def _on_grid(values: Floats) -> float:
-    total = 0.0
-    for free in itertools.product((False, True), repeat=values.ndim):
-        face = values[tuple(np.s_[:] if varies else -1 for varies in free)]
-        for axis in range(sum(free)):
-            face = np.diff(face, axis=axis)
-        total += float(np.abs(face).sum()) if any(free) else 0.0
-    return total
-
-
-def _values(function: Callable[[Floats], Any], x: Floats) -> Floats:
-    try:
-        with np.errstate(all="ignore"):
-            return np.asarray(function(x), float).reshape(len(x))
-    except Exception as error:
-        raise InputError(
-            f"the function raised {describe(error)}. It must give one number for each row of x."
-        ) from None
-
-
-class KoksmaHlawka(NamedTuple):
-    variation: float
-    discrepancy: float
-    bound: float
-    error: float
-
-
-def koksma_hlawka(function: Callable[[Floats], Any], x: ArrayLike, exact: float) -> KoksmaHlawka:
-    """The bound, variation times star discrepancy, beside the true error of the mean over x.
-
-    Where the exact discrepancy costs too much, a sure upper bound on it is used.
-    """
-    own = read_points(x)
-    variation, star = hardy_krause_variation(function, len(own)), discrepancy_bounds(x).upper
-    with where("exact"):
-        error = abs(float(_values(function, own.T).mean()) - real(exact))
-    return KoksmaHlawka(variation, star, variation * star, error)
+    return NormEstimate(float(value), float(value * relative))

@@ -15,31 +15,38 @@ from qmcstudy.inputs.numbers import whole_between
 from qmcstudy.inputs.parameters import where
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.quality.discrepancy import (
-    SUPREMA,
+    IS_ANCHORED,
     discrepancy,
     discrepancy_bounds,
     expected_discrepancy,
 )
 from qmcstudy.quality.lattices import p_alpha
-from qmcstudy.quality.nets import MAX_PROPERTY_DIMENSION, direction_properties, t_value
-from qmcstudy.quality.quadratic import QUADRATICS
+from qmcstudy.quality.nets import t_value
+from qmcstudy.quality.quadratic import L2_KERNELS
+from qmcstudy.quality.sobol_uniformity import MAX_PROPERTY_DIMENSION, direction_properties
 from qmcstudy.sequences.catalogue import points, read_randomisation, read_sequence
 from qmcstudy.sequences.families.sobol import Sobol
 from qmcstudy.sequences.lattice_search import default_weights
 from qmcstudy.sequences.sequence import MAX_DIMENSION, Sequence
 
+#: The most n x dimension, since the points are held whole: 512 MiB.
 MAX_SURVEYED = 2**26
-#: The most n^2 x dimension of an L2 discrepancy that nobody asked for by name.
-_QUICK_PAIRS = 2**35
-_MOST_PAIRS, _MOST_PAIR_POINTS = 2**13, 2**25
+#: The most n^2 x dimension of an L2 discrepancy that was not asked for by name.
+_QUICK_L2_WORK = 2**35
+#: The largest dimension at which properties A and A' are decided without being asked for.
+_QUICK_PROPERTY_DIMENSION = 4096
+#: The worst pair of coordinates is sought only up to this many pairs, and pairs times points.
+_MAX_PROJECTIONS, _MAX_PROJECTED_POINTS = 2**13, 2**25
+#: The `uniform` table was built to have property A' in every run of this many neighbours.
+_ADJACENT = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class SurveyedPoints:
     family: Sequence
     randomisation: str
     dimension: int
-    #: Those measured, counted from 1. They are the columns of x.
+    #: The coordinates that are measured, counted from 1. They are the columns of x.
     coordinates: list[int]
     x: Floats
 
@@ -48,12 +55,12 @@ class Subject:
         return self.family.net_base(self.dimension)
 
     @property
-    def is_whole(self) -> bool:
+    def has_all_coordinates(self) -> bool:
         return len(self.coordinates) == self.dimension
 
 
 @dataclass(frozen=True)
-class Measurement:
+class SurveyRow:
     """A value, or bounds on it, or only a note that says why there is neither."""
 
     measure: str
@@ -72,7 +79,8 @@ def read_subject(
     randomisation: str,
     seed: Any,
     coordinates: Iterable[object] | None,
-) -> Subject:
+) -> SurveyedPoints:
+    """Check the arguments of `qmcstudy quality`, and make the points that they ask for."""
     family = read_sequence(sequence)
     with where("dimension"):
         dimension = whole_between(dimension, 1, MAX_DIMENSION)
@@ -85,132 +93,155 @@ def read_subject(
             raise InputError("name at least one, and each only once, as in 2,5.")
     randomisation = read_randomisation(family, randomisation)
     x = points(family, dimension, n, randomisation=randomisation, seed=seed)
-    return Subject(family, randomisation, dimension, chosen, x[:, [j - 1 for j in chosen]])
+    return SurveyedPoints(family, randomisation, dimension, chosen, x[:, [j - 1 for j in chosen]])
 
 
-def _quadratic(kind: str, subject: Subject) -> Iterator[Measurement]:
+def _quadratic(kind: str, subject: SurveyedPoints) -> Iterator[SurveyRow]:
     n, dimension = subject.x.shape
-    yield Measurement(
+    yield SurveyRow(
         kind, discrepancy(subject.x, kind), random=expected_discrepancy(dimension, n, kind)
     )
 
 
-def _supremum(kind: str, subject: Subject) -> Iterator[Measurement]:
+def _supremum(kind: str, subject: SurveyedPoints) -> Iterator[SurveyRow]:
     n, dimension = subject.x.shape
     lower, upper = discrepancy_bounds(subject.x, kind)
     random = None
     with suppress(InputError):
         random = expected_discrepancy(dimension, n, kind)
     if lower == upper:
-        yield Measurement(kind, lower, random=random)
+        yield SurveyRow(kind, lower, random=random)
     else:
-        yield Measurement(
-            kind, None, lower, upper, random, "bounds: the exact value costs too much"
-        )
+        note = "bounds: the exact value costs too much"
+        yield SurveyRow(kind, lower=lower, upper=upper, random=random, note=note)
 
 
-def _t_values(subject: Subject) -> Iterator[Measurement]:
-    x, base = subject.x, subject.base or 2
-    pairs = math.comb(x.shape[1], 2)
-    if 1 < pairs <= min(_MOST_PAIRS, _MOST_PAIR_POINTS // len(x)):
-        values = {
-            (subject.coordinates[i], subject.coordinates[j]): t_value(x[:, [i, j]], base)
-            for i, j in itertools.combinations(range(x.shape[1]), 2)
-        }
-        worst = max(values, key=values.__getitem__)
-        note = (
-            f"coordinates {worst[0]} and {worst[1]}; the mean is {sum(values.values()) / pairs:.3g}"
-        )
-        yield Measurement("t-value, worst pair", values[worst], note=note)
-    yield Measurement("t-value", t_value(x, base), note=f"in base {base}")
+def _t_values(subject: SurveyedPoints) -> Iterator[SurveyRow]:
+    base = subject.base or 2
+    pairs = math.comb(len(subject.coordinates), 2)
+    if 1 < pairs <= min(_MAX_PROJECTIONS, _MAX_PROJECTED_POINTS // len(subject.x)):
+        yield _worst_pair(subject, base)
+    yield SurveyRow("t-value", t_value(subject.x, base), note=f"in base {base}")
 
 
-def _merits(subject: Subject) -> Iterator[Measurement]:
-    if not subject.is_whole:
+def _worst_pair(subject: SurveyedPoints, base: int) -> SurveyRow:
+    pairs = list(itertools.combinations(range(len(subject.coordinates)), 2))
+    values = [t_value(subject.x[:, pair], base) for pair in pairs]
+    worst, mean = max(values), sum(values) / len(values)
+    first, second = (subject.coordinates[column] for column in pairs[values.index(worst)])
+    note = f"coordinates {first} and {second}; the mean is {mean:.3g}"
+    return SurveyRow("t-value, worst pair", worst, note=note)
+
+
+def _merits(subject: SurveyedPoints) -> Iterator[SurveyRow]:
+    if not subject.has_all_coordinates:
         raise InputError("P_alpha is of all the coordinates. Leave --coordinates out.")
     merit = partial(p_alpha, subject.family, subject.dimension, len(subject.x))
     weights = default_weights(subject.dimension)
-    yield Measurement("P_2, weighted", merit(weights=weights), note="weights 0.1 / j")
-    yield Measurement("P_2", merit())
+    yield SurveyRow("P_2, weighted", merit(weights=weights), note="weights 0.1 / j")
+    yield SurveyRow("P_2", merit())
 
 
-def _properties(subject: Subject) -> Iterator[Measurement]:
+def _properties(subject: SurveyedPoints) -> Iterator[SurveyRow]:
     family = subject.family
-    if not isinstance(family, Sobol) or family.order > 1 or not subject.is_whole:
+    if not isinstance(family, Sobol) or family.order > 1 or not subject.has_all_coordinates:
         raise InputError("A and A' are of all the coordinates of sobol, without interlacing.")
     with where("dimension"):
-        whole_between(subject.dimension, 1, MAX_PROPERTY_DIMENSION)
-    found = direction_properties(family.numbers(d := subject.dimension), d, d)
-    yield Measurement("property A", found.a)
-    yield Measurement("property A'", found.a_prime)
-    if d > 5:
-        found = direction_properties(family.numbers(d), d, 5)
-        yield Measurement("property A', every 5 adjacent", found.a_prime)
+        dimension = whole_between(subject.dimension, 1, MAX_PROPERTY_DIMENSION)
+    numbers = family.numbers(dimension)
+    found = direction_properties(numbers, dimension, width=dimension)
+    yield SurveyRow("property A", found.a)
+    yield SurveyRow("property A'", found.a_prime)
+    if dimension > _ADJACENT:
+        found = direction_properties(numbers, dimension, width=_ADJACENT)
+        yield SurveyRow(f"property A', every {_ADJACENT} adjacent", found.a_prime)
 
 
-def _has_few_pairs(subject: Subject) -> bool:
-    return len(subject.x) * subject.x.size <= _QUICK_PAIRS
+def _has_quick_l2(subject: SurveyedPoints) -> bool:
+    return len(subject.x) * subject.x.size <= _QUICK_L2_WORK
 
 
-#: How to take each measure, and whether to take it unasked.
-_MEASURES: dict[
-    str, tuple[Callable[[Subject], Iterator[Measurement]], Callable[[Subject], bool]]
-] = {
-    **{kind: (partial(_quadratic, kind), _has_few_pairs) for kind in QUADRATICS},
-    **{kind: (partial(_supremum, kind), lambda _: True) for kind in SUPREMA},
-    "t-value": (_t_values, lambda subject: subject.base is not None),
-    "p-alpha": (_merits, lambda subject: subject.family.is_lattice and subject.is_whole),
-    "properties": (
-        _properties,
-        lambda subject: (
-            isinstance(subject.family, Sobol) and subject.is_whole and subject.dimension <= 4096
-        ),
-    ),
+def _is_net(subject: SurveyedPoints) -> bool:
+    return subject.base is not None
+
+
+def _is_whole_lattice(subject: SurveyedPoints) -> bool:
+    return subject.family.is_lattice and subject.has_all_coordinates
+
+
+def _has_quick_properties(subject: SurveyedPoints) -> bool:
+    return (
+        isinstance(subject.family, Sobol)
+        and subject.has_all_coordinates
+        and subject.dimension <= _QUICK_PROPERTY_DIMENSION
+    )
+
+
+@dataclass(frozen=True)
+class _QualityMeasure:
+    take: Callable[[SurveyedPoints], Iterator[SurveyRow]]
+    #: Whether to take it when no measure is named.
+    is_default: Callable[[SurveyedPoints], bool] = lambda subject: True
+
+
+_MEASURES = {
+    **{kind: _QualityMeasure(partial(_quadratic, kind), _has_quick_l2) for kind in L2_KERNELS},
+    **{kind: _QualityMeasure(partial(_supremum, kind)) for kind in IS_ANCHORED},
+    "t-value": _QualityMeasure(_t_values, _is_net),
+    "p-alpha": _QualityMeasure(_merits, _is_whole_lattice),
+    "properties": _QualityMeasure(_properties, _has_quick_properties),
 }
 
 
-def survey(subject: Subject, names: Iterable[str]) -> Iterator[Measurement]:
-    """The named measures, taken lazily; without names, all that apply, with notes for failures."""
-    chosen = list(dict.fromkeys(choose(name, _MEASURES, "measure") for name in names))
-    if chosen:
-        return (measurement for name in chosen for measurement in _MEASURES[name][0](subject))
-    return _unasked(subject)
+def survey(subject: SurveyedPoints, names: Iterable[str]) -> Iterator[SurveyRow]:
+    """The named measures, or else all that apply. The names are checked before any is taken."""
+    chosen = dict.fromkeys(choose(name, _MEASURES, "measure") for name in names)
+    if not chosen:
+        return _default_survey(subject)
+    return itertools.chain.from_iterable(_MEASURES[name].take(subject) for name in chosen)
 
 
-def _unasked(subject: Subject) -> Iterator[Measurement]:
-    for name, (measure, is_wanted) in _MEASURES.items():
-        if is_wanted(subject):
+def _default_survey(subject: SurveyedPoints) -> Iterator[SurveyRow]:
+    """Every measure that applies. One that cannot be taken gives a note, and no error."""
+    for name, measure in _MEASURES.items():
+        if measure.is_default(subject):
             try:
-                yield from measure(subject)
+                yield from measure.take(subject)
             except InputError as error:
-                yield Measurement(name, note=str(error))
-        elif name in QUADRATICS:
-            yield Measurement(name, note=f"slow at this n: ask with --measure {name}")
+                yield SurveyRow(name, note=str(error))
+        elif name in L2_KERNELS:
+            yield SurveyRow(name, note=f"slow at this n: ask with --measure {name}")
 
 
-def table_lines(subject: Subject, measurements: list[Measurement]) -> Iterator[str]:
-    shown = "" if subject.is_whole else f", coordinates {', '.join(map(str, subject.coordinates))}"
-    yield (
+def table_lines(subject: SurveyedPoints, measurements: list[SurveyRow]) -> Iterator[str]:
+    """A heading, and then the measurements in aligned columns."""
+    heading = (
         f"{subject.family.kind}, randomisation {subject.randomisation}, "
-        f"n = {len(subject.x):,}, dimension {subject.dimension:,}{shown}\n"
+        f"n = {len(subject.x):,}, dimension {subject.dimension:,}"
     )
+    if not subject.has_all_coordinates:
+        heading += f", coordinates {', '.join(map(str, subject.coordinates))}"
+    yield heading + "\n"
     rows = [("measure", "value", "random points", "")]
-    rows += [(f.measure, _value(f), _number(f.random), f.note) for f in measurements]
+    for each in measurements:
+        rows.append((each.measure, _format_value(each), _format_number(each.random), each.note))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         yield "  ".join(cell.ljust(w) for cell, w in zip(row, widths, strict=True)).rstrip()
 
 
-def _value(measurement: Measurement) -> str:
+def _format_value(measurement: SurveyRow) -> str:
     if measurement.lower is None or measurement.upper is None:
-        return _number(measurement.value)
-    # Rounded outwards, so that the printed bounds hold too.
+        return _format_number(measurement.value)
+    # The bounds are rounded outwards, so that they still hold as printed.
     lower = Context(3, ROUND_FLOOR).create_decimal_from_float(measurement.lower)
     upper = Context(3, ROUND_CEILING).create_decimal_from_float(measurement.upper)
     return f"{float(lower):.2e} to {float(upper):.2e}"
 
 
-def _number(value: float | None) -> str:
+def _format_number(value: float | None) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return "-" if value is None else str(value) if isinstance(value, int) else f"{value:.4e}"
+    if value is None:
+        return "-"
+    return str(value) if isinstance(value, int) else f"{value:.4e}"

@@ -283,7 +283,7 @@ def _units(factors: dict[int, int]) -> Integers:
         else:
             cycles = [(_primitive_root(p), part - part // p if e else 1)]
         for generator, order in cycles:
-            # This is the generator modulo this prime power, and to 1 modulo the others.
+            # This equals the generator modulo this prime power, and 1 modulo the others.
             lifted = (1 + (generator - 1) * rest * pow(rest, -1, part)) % modulus
             units = np.multiply.outer(units, powers_modulo(lifted, order, modulus)) % modulus
     return units

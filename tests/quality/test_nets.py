@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from qmcstudy.errors import InputError
 from qmcstudy.quality import nets
-from qmcstudy.quality.nets import sobol_properties, t_value
+from qmcstudy.quality.nets import t_value
+from qmcstudy.quality.sobol_uniformity import sobol_properties
 from qmcstudy.sequences.catalogue import points
 from tests.sequences.oracles import strength
 
