@@ -1,4 +1,4 @@
-"""A label of an axis, as it is typed on a command line."""
+"""Reads a label of an axis, as it is typed on a command line."""
 
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import find, printable, quote, suggest
@@ -8,9 +8,19 @@ Label = str | int | float | bool
 
 
 def read_label(text: str, axis: str, labels: list[Label]) -> Label:
-    names = {str(label): label for label in labels}
-    if name := text if text in names else find(text, names):
-        return names[name]
-    if (number := spelled_number(text)) is not None and float(number) in labels:
-        return labels[labels.index(float(number))]
-    raise InputError(f"{axis} has no label {quote(text)}. {printable(suggest(text, names))}")
+    """Return the one of an axis's `labels` that `text` spells, as a name or as a number.
+
+    >>> read_label("1e2", "strike", [90, 100])
+    100
+    """
+    by_name = {str(label): label for label in labels}
+    # An exact match comes first, since two labels may differ only in their spelling.
+    name = text if text in by_name else find(text, by_name)
+    if name:
+        return by_name[name]
+    number = spelled_number(text)
+    if number is not None:
+        for label in labels:
+            if label == float(number):
+                return label
+    raise InputError(f"{axis} has no label {quote(text)}. {printable(suggest(text, by_name))}")

@@ -1,35 +1,56 @@
-"""Numbers, as numbers or as text: 32, "32", "1e6", "2^10", "2**10", "5*17^3", "5%"."""
+"""Reads and writes numbers. It takes 32, "32", "1e6", "2^10", "2**10", "5*17^3", "5%"."""
 
 import math
 import re
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Integral, Real
+from typing import NamedTuple
 
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import quote
 
-_POWER = re.compile(r"(?:(\d{1,20})\s*[*x\u00d7]\s*)?(\d{1,20})\s*(?:\^|\*\*)\s*([+-]?\d{1,3})")
-_DECIMAL = re.compile(r"([+-]?(?:\d{1,40}\.?\d{0,40}|\.\d{1,40})(?:[eE][+-]?\d{1,3})?)\s*(%?)")
-_COMMA = re.compile(r"[+-]?\d[\d.]*,[\d.,]*\d\s*%?")
+# The patterns limit the digits, so that exact arithmetic on any text that they match is quick.
+_POWER = re.compile(
+    r"(?:(?P<factor>\d{1,20})\s*[*x\u00d7]\s*)?"
+    r"(?P<base>\d{1,20})\s*(?:\^|\*\*)\s*(?P<exponent>[+-]?\d{1,3})"
+)
+_DECIMAL = re.compile(
+    r"(?P<number>[+-]?(?:\d{1,40}\.?\d{0,40}|\.\d{1,40})(?:[eE][+-]?\d{1,3})?)\s*(?P<percent>%?)"
+)
+_WITH_COMMA = re.compile(r"[+-]?\d[\d.]*,[\d.,]*\d\s*%?")
+_DIGIT_SEPARATOR = re.compile(r"(?<=\d)_(?=\d)")
+#: People know the powers of two up to this one by their digits.
+_LARGEST_WRITTEN_OUT = 2**16
+_SECONDS_IN = {"years": 365.25 * 86400, "days": 86400, "h": 3600, "min": 60}
 
 
-def power(text: str) -> tuple[int, int, int] | None:
-    """The factor, base and exponent of text such as "5*17^3", or None if it is no power."""
+class Power(NamedTuple):
+    """The number factor * base^exponent."""
+
+    factor: int
+    base: int
+    exponent: int
+
+
+def power(text: str) -> Power | None:
+    """Return the parts of text such as "5*17^3", or None if it is no power."""
     match = _POWER.fullmatch(text.strip())
     if match is None:
         return None
-    return int(match[1] or 1), int(match[2]), int(match[3])
+    return Power(int(match["factor"] or 1), int(match["base"]), int(match["exponent"]))
 
 
 def spelled_number(text: str) -> Fraction | None:
-    """The number that `text` spells, exactly, or None if it is not meant as one."""
-    text = re.sub(r"(?<=\d)_(?=\d)", "", text.strip().replace("\u2212", "-"))
-    if (parts := power(text)) and parts[1]:
-        return parts[0] * Fraction(parts[1]) ** parts[2]
+    """Return the number that `text` spells, exactly, or None if it is not meant as one."""
+    text = _DIGIT_SEPARATOR.sub("", text.strip().replace("\N{MINUS SIGN}", "-"))
+    parts = power(text)
+    if parts is not None and parts.base != 0:
+        return parts.factor * Fraction(parts.base) ** parts.exponent
     if match := _DECIMAL.fullmatch(text):
-        return Fraction(Decimal(match[1])) / (100 if match[2] else 1)
-    if _COMMA.fullmatch(text):
+        number = Fraction(Decimal(match["number"]))
+        return number / 100 if match["percent"] else number
+    if _WITH_COMMA.fullmatch(text):
         raise InputError(
             f"{quote(text)} is ambiguous: its comma may mark decimals, thousands or a list. "
             "Write 0.05, 1000 or [1, 2]."
@@ -37,12 +58,18 @@ def spelled_number(text: str) -> Fraction | None:
     return None
 
 
+def _spelled_number_or_fraction(text: str) -> Fraction | None:
+    if text.count("/") != 1:
+        return spelled_number(text)
+    numerator, denominator = map(spelled_number, text.split("/"))
+    if numerator is None or not denominator:
+        return None
+    return numerator / denominator
+
+
 def real(value: object) -> float:
-    """A finite real number, which may be a fraction such as "1/4"."""
-    number = spelled_number(value) if isinstance(value, str) else value
-    if number is None and isinstance(value, str) and value.count("/") == 1:
-        top, bottom = map(spelled_number, value.split("/"))
-        number = top / bottom if top is not None and bottom else None
+    """Return `value` as a finite real number. As text, it may be a fraction such as "1/4"."""
+    number = _spelled_number_or_fraction(value) if isinstance(value, str) else value
     if isinstance(number, bool) or not isinstance(number, Real):
         raise InputError(f"expected a number, not {quote(value)}.")
     try:
@@ -51,11 +78,11 @@ def real(value: object) -> float:
         result = math.inf
     if not math.isfinite(result):
         raise InputError(f"expected a finite number, not {quote(value)}.")
-    return result + 0.0  # -0.0 and 0.0 are one label
+    return result + 0.0  # This turns -0.0 into 0.0, so that the two are one label.
 
 
 def whole(value: object) -> int:
-    """An integer, however it is written."""
+    """Return `value` as an integer, however it is written."""
     number = spelled_number(value) if isinstance(value, str) else value
     if isinstance(number, Fraction) and number.denominator == 1:
         return number.numerator
@@ -67,7 +94,7 @@ def whole(value: object) -> int:
 
 
 def whole_between(value: object, least: int, most: int) -> int:
-    """An integer in [least, most]."""
+    """Return `value` as an integer, which must be from `least` to `most`."""
     number = whole(value)
     if not least <= number <= most:
         raise InputError(f"must be from {least} to {size(most)}, not {quote(value)}.")
@@ -75,12 +102,28 @@ def whole_between(value: object, least: int, most: int) -> int:
 
 
 def size(n: int) -> str:
-    """A count for people to read: large powers of two as such, the rest with separators."""
-    return f"2^{n.bit_length() - 1}" if n > 2**16 and n.bit_count() == 1 else f"{n:,}"
+    """Return a count for people to read: a large power of two as such, else with separators.
+
+    >>> size(65536), size(2**20)
+    ('65,536', '2^20')
+    """
+    if n > _LARGEST_WRITTEN_OUT and n.bit_count() == 1:
+        return f"2^{n.bit_length() - 1}"
+    return f"{n:,}"
 
 
 def duration(seconds: float) -> str:
-    for unit, length in (("years", 365.25 * 86400), ("days", 86400), ("h", 3600), ("min", 60)):
+    """Return a time for people to read, in the largest unit of which it has at least two.
+
+    >>> duration(90), duration(9000)
+    ('90 s', '2.5 h')
+    """
+    for unit, length in _SECONDS_IN.items():
         if seconds >= 2 * length:
-            return f"{seconds / length:,.{int(seconds < 10 * length)}f} {unit}"
-    return f"{seconds:.{int(seconds < 10)}f} s"
+            return _with_unit(seconds / length, unit)
+    return _with_unit(seconds, "s")
+
+
+def _with_unit(amount: float, unit: str) -> str:
+    decimals = 1 if amount < 10 else 0
+    return f"{amount:,.{decimals}f} {unit}"

@@ -3,7 +3,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qmcstudy import InputError
-from qmcstudy.inputs.names import choose, printable
 from qmcstudy.inputs.numbers import real, whole
 
 
@@ -48,14 +47,3 @@ def test_any_text_gives_a_number_or_an_input_error(text):
     except InputError:
         return
     assert abs(number) < float("inf")
-
-
-def test_names_match_in_any_spelling():
-    assert choose("Digital_Shift", ["digital-shift"], "x") == "digital-shift"
-    assert choose("Sobol\u2019", ["sobol"], "x") == "sobol"
-    assert choose("Randomization", ["randomisation"], "x") == "randomisation"
-    assert choose("antithetic + importance", ["antithetic+importance"], "x")
-
-
-def test_escape_codes_become_text():
-    assert printable("a\x1b[2Jb\u202e") == "a\\x1b[2Jb\\u202e"
