@@ -2,13 +2,13 @@
 
 import threading
 import time
-from functools import cache
 
 import numpy as np
 
 from qmcstudy.measurements import Measured, Order
 from qmcstudy.problems.problem import Fitted
 from qmcstudy.study.definitions import Definitions
+from qmcstudy.worker.allocator import keep_freed_memory
 from qmcstudy.worker.blas import one_blas_thread
 from qmcstudy.worker.block import evaluate_means, evaluate_statistics
 from qmcstudy.worker.evaluator import CellEvaluator, Halted
@@ -20,7 +20,7 @@ def perform(definitions: Definitions, task: Task, halt: threading.Event | None =
     """Do at least some of a task. A fault in an integrand fails its cell, and raises nothing."""
     deadline = time.monotonic() + task.seconds
     outcome = Outcome()
-    _keep_freed_memory()
+    keep_freed_memory()
 
     def stop() -> bool:
         return time.monotonic() > deadline or (halt is not None and halt.is_set())
@@ -71,12 +71,3 @@ def _measure(
     arrays = {name: np.asarray(array, float) for name, array in found.items()}
     outcome.measured[order] = Measured(arrays, evaluator.points_evaluated)
     outcome.measuring_seconds = time.perf_counter() - began
-
-
-@cache
-def _keep_freed_memory() -> None:
-    """glibc hands large blocks back to the kernel at once, until it has seen a larger one freed.
-
-    Without this, every temporary array of a user's function costs fresh page faults.
-    """
-    np.empty(2**21)

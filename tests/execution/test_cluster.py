@@ -1,4 +1,5 @@
 import os
+import platform
 import signal
 import subprocess
 import sys
@@ -115,6 +116,30 @@ def test_files_beside_the_study_reach_workers_that_cannot_see_them(cluster, tmp_
 def test_a_fault_on_a_worker_fails_its_cell(cluster):
     with pytest.raises(qs.RunError, match=r"(?s)1 of 2 cells.*a=0: raised ZeroDivisionError"):
         qs.run(of_function(lambda x, a: x[:, 0] * (1 / a), a=[0, 1]), scheduler=cluster.address)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the page faults are glibc's")
+@pytest.mark.parametrize("ours", [True, False], ids=["processes", "dask worker"])
+def test_temporary_arrays_cost_no_page_faults_under_a_nanny(bare, ours):
+    import resource
+
+    def faults():
+        return resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
+
+    def faults_of_a_repeated_temporary(x):
+        for _ in range(3):
+            before = faults()
+            np.ones(2**17).sum()  # 256 pages of 4 KiB
+        return np.full(len(x), float(faults() - before > 25))
+
+    study = of_function(faults_of_a_repeated_temporary)
+    if ours:
+        results = qs.run(study, scheduler="processes", workers=1)
+    else:
+        bare.add_worker(nanny=True)
+        results = qs.run(study, scheduler=bare.address)
+    assert (results["estimate"] == 0).all()
 
 
 def slow_study(pause):
