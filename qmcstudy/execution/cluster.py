@@ -1,4 +1,4 @@
-"""Running on dask.distributed: local processes, a scheduler's address, or the user's client.
+"""Runs tasks on a dask.distributed cluster, through the user's client or one of our own.
 
 Every wait happens on the client's event loop, never in the run's own thread, so a scheduler that
 has frozen cannot hang the run.
@@ -6,186 +6,231 @@ has frozen cannot hang the run.
 
 import asyncio
 import hashlib
-import logging
-import multiprocessing
 import pickle
-import signal
 import time
 import uuid
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Callable, Coroutine
 from concurrent.futures import Future
-from contextlib import ExitStack, contextmanager, suppress
-from multiprocessing import spawn
+from contextlib import ExitStack, suppress
 from typing import Any
 
-from distributed import Client, KilledWorker, LocalCluster, rejoin, secede
+from distributed import Client, KilledWorker, rejoin, secede
 from distributed.client import FutureCancelledError
 
 from qmcstudy.errors import RunError
+from qmcstudy.execution.local_cluster import close_quietly, local_cluster
 from qmcstudy.execution.pool import Pool, WorkersDied
-from qmcstudy.execution.remote import release
+from qmcstudy.execution.remote import DONE, REFUSED, release
 from qmcstudy.inputs.names import printable
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.study.identity import shipped
 from qmcstudy.worker.task import Outcome, Task
 
+#: A scheduler that is running answers well within this, and a wrong address is reported soon.
 CONNECT_SECONDS = 10
+#: A scheduler that has been silent for this long is taken to be lost. It is Dask's own timeout.
 SILENCE_SECONDS = 30
+#: The scheduler is asked for its workers this often, which also shows that it is alive.
+_POLL_SECONDS = 0.5
+#: The run calls `check` far more often than this, so a longer gap means that it was suspended.
+_SUSPENDED_SECONDS = 5
 #: A study up to this size goes with every task; a larger one only to a worker that asks for it.
 _SMALL_STUDY_BYTES = 2**16
-_TASKS_A_GRAPH = 128
+#: Tasks share a graph, since a graph costs the client and the scheduler more than a task does.
+#: The limit lets workers start on the first graph while the next is being sent.
+_TASKS_PER_GRAPH = 128
+#: A task is sent this many times at most, with a pause that lets a restart of the cluster end.
 _MOST_TRIES = 10
-_ASLEEP_SECONDS = 5
+_RETRY_SECONDS = 1
+#: Dask's errors can hold whole tracebacks, of which a message shows only the start.
+_LONGEST_CAUSE = 500
 _SAME_EVERYWHERE = "Install the same qmcstudy, Python and packages on every worker"
 
 
 class Cluster(Pool):
+    """The workers behind a Dask client.
+
+    It waits `wait` seconds for workers when there are none. `owned` holds whatever was opened for
+    this run, and is closed with the pool.
+    """
+
     elastic = True
 
     def __init__(self, client: Any, wait: float, owned: ExitStack) -> None:
         super().__init__()
-        self._client, self._wait, self._owned = client, wait, owned
+        self._client = client
+        self._wait = wait
+        self._owned = owned
         self._address = printable(getattr(client.scheduler, "address", "the scheduler"))
-        self._running: set[Future[None]] = set()
-        self._paused = False
+        self._coroutines: set[Future[None]] = set()
+        self._all_workers_paused = False
         self._loaded: Definitions | None = None
-        self._heard_at = self._staffed_at = self._checked_at = time.monotonic()
-        with suppress(ValueError, AttributeError):  # unless in a task, whose slot the work may need
+        self._last_heard = self._last_had_workers = self._last_checked = time.monotonic()
+        # A run inside a Dask task gives up that task's slot, which its own work may need.
+        # Anywhere else, `secede` raises.
+        with suppress(ValueError, AttributeError):
             secede()
             owned.callback(rejoin)
-        self._spawn(self._watch())
+        self._start(self._poll_scheduler())
 
     def load(self, definitions: Definitions) -> None:
         if definitions is not self._loaded:
-            self._loaded, self._study = definitions, shipped(definitions)
+            self._study = shipped(definitions)
             self._token = hashlib.sha256(self._study).hexdigest()
+            self._loaded = definitions
 
     def submit(self, tasks: list[Task]) -> None:
-        for at in range(0, len(tasks), _TASKS_A_GRAPH):
-            self._spawn(self._run_all(tasks[at : at + _TASKS_A_GRAPH]))
+        for first in range(0, len(tasks), _TASKS_PER_GRAPH):
+            self._start(self._run_graph(tasks[first : first + _TASKS_PER_GRAPH]))
 
     def check(self) -> str | None:
         now = time.monotonic()
-        if now - self._checked_at > _ASLEEP_SECONDS:  # the client was away, not the scheduler
-            self._heard_at = self._staffed_at = now
-        self._checked_at = now
-        if self._client.status in ("closing", "closed") or now - self._heard_at > SILENCE_SECONDS:
-            raise self._lost()
+        if now - self._last_checked > _SUSPENDED_SECONDS:
+            self._last_heard = self._last_had_workers = now  # The silence was this process's own.
+        self._last_checked = now
+        closed = self._client.status in ("closing", "closed")
+        if closed or now - self._last_heard > SILENCE_SECONDS:
+            raise self._lost_contact()
         if self.slots:
-            self._staffed_at = now
+            self._last_had_workers = now
             return None
-        state = "has only workers that are paused for memory" if self._paused else "has none"
-        if now - self._staffed_at <= self._wait:
+        return self._waiting_for_workers(now - self._last_had_workers)
+
+    def close(self) -> None:
+        for coroutine in list(self._coroutines):
+            coroutine.cancel()
+        self._owned.close()
+
+    def _waiting_for_workers(self, waited: float) -> str:
+        """Say that the run is waiting, or raise if it has waited for long enough."""
+        state = "has none"
+        if self._all_workers_paused:
+            state = "has only workers that are paused for memory"
+        if waited <= self._wait:
             return (
                 f"waiting for workers: {self._address} {state} (giving up after {self._wait:g} s)"
             )
-        if self._paused:
+        if self._all_workers_paused:
             raise RunError(f"{self._address} {state}, after {self._wait:g} s. Give them more.")
         raise RunError(
             f"no workers joined {self._address} in {self._wait:g} s. Start some with "
             "`dask worker`, or wait longer if they are in a queue."
         )
 
-    def close(self) -> None:
-        for running in list(self._running):
-            running.cancel()
-        self._owned.close()
-
-    def _spawn(self, coroutine: Coroutine[Any, Any, None]) -> None:
+    def _start(self, coroutine: Coroutine[Any, Any, None]) -> None:
+        """Start a coroutine on the client's event loop, without waiting for it."""
         try:
             running = asyncio.run_coroutine_threadsafe(coroutine, self._client.loop.asyncio_loop)
-        except (RuntimeError, AttributeError):
+        except (RuntimeError, AttributeError):  # The client has closed its loop, or dropped it.
             coroutine.close()
-            raise self._lost() from None
-        self._running.add(running)
-        running.add_done_callback(self._running.discard)
+            raise self._lost_contact() from None
+        self._coroutines.add(running)
+        running.add_done_callback(self._coroutines.discard)
 
-    def _lost(self) -> RunError:
+    def _lost_contact(self) -> RunError:
         return RunError(f"lost contact with the scheduler at {self._address}. Restart it.")
 
-    async def _watch(self) -> None:
+    async def _poll_scheduler(self) -> None:
         while True:
-            with suppress(Exception):  # silence is what `check` looks for
+            with suppress(Exception):  # `check` notices a silence, whatever its cause.
                 self.slots = sum((await self._client.scheduler.ncores_running()).values())
-                self._paused = not self.slots and bool(await self._client.scheduler.ncores())
-                self._heard_at = time.monotonic()
-            await asyncio.sleep(0.5)
+                self._all_workers_paused = not self.slots and await self._has_workers()
+                self._last_heard = time.monotonic()
+            await asyncio.sleep(_POLL_SECONDS)
 
-    async def _run_all(self, tasks: list[Task]) -> None:
+    async def _has_workers(self) -> bool:
+        return bool(await self._client.scheduler.ncores())
+
+    async def _run_graph(self, tasks: list[Task]) -> None:
         try:
-            small = len(self._study) <= _SMALL_STUDY_BYTES
-            futures = self._send(tasks, self._study if small else None)
+            futures = self._send(tasks, with_study=len(self._study) <= _SMALL_STUDY_BYTES)
         except Exception as error:
             for task in tasks:
-                self._replies.put((task, self._explain(error)))
+                self._replies.put((task, self._translate(error)))
         else:
-            await asyncio.gather(*map(self._run, tasks, futures))
+            await asyncio.gather(*map(self._collect_reply, tasks, futures))
 
-    def _send(self, tasks: list[Task], study: bytes | None) -> list[Any]:
-        """In one graph, since each costs the client and the scheduler more than a task does."""
-        keys = [f"qmcstudy-{uuid.uuid4().hex}" for _ in tasks]  # a live key would not run again
-        call = _call(release(), self._token, study)
+    def _send(self, tasks: list[Task], *, with_study: bool) -> list[Any]:
+        """Send tasks as one graph, and return their Dask futures."""
+        # Each key is new, since Dask answers a key that it still holds with the old result.
+        keys = [f"qmcstudy-{uuid.uuid4().hex}" for _ in tasks]
+        call = _remote_call(release(), self._token, self._study if with_study else None)
         return list(self._client.map(call, [pickle.dumps(task) for task in tasks], key=keys))
 
-    async def _run(self, task: Task, future: Any) -> None:
+    async def _collect_reply(self, task: Task, future: Any) -> None:
         reply: Outcome | BaseException
         try:
             reply = await self._outcome(task, future)
         except (Exception, asyncio.CancelledError) as error:
-            reply = self._explain(error)
+            reply = self._translate(error)
         self._replies.put((task, reply))
 
     async def _outcome(self, task: Task, future: Any) -> Outcome:
+        """Wait for a task. Send it again if it is cancelled, or if its worker lacks the study."""
         for _ in range(_MOST_TRIES):
             try:
                 status, data = await future
             except FutureCancelledError as error:
-                if error.reason == "scheduler-connection-lost" or self._client.status != "running":
+                if self._is_lost_contact(error):
                     raise
-                status = "cancelled"  # as by a restart
-                await asyncio.sleep(1)
+                await asyncio.sleep(_RETRY_SECONDS)
+            else:
+                if status == DONE:
+                    outcome: Outcome = pickle.loads(data)
+                    return outcome
+                if status == REFUSED:
+                    raise RunError(f"a worker {printable(data.decode())}. {_SAME_EVERYWHERE}.")
             finally:
                 future.release()
-            if status == "done":
-                outcome: Outcome = pickle.loads(data)
-                return outcome
-            if status == "refused":
-                raise RunError(f"a worker {printable(data.decode())}. {_SAME_EVERYWHERE}.")
-            (future,) = self._send([task], self._study)
+            (future,) = self._send([task], with_study=True)
         raise RunError(f"{self._address} keeps cancelling tasks. Is something restarting it?")
 
-    def _explain(self, error: BaseException) -> Exception:
-        if isinstance(error, KilledWorker | RunError):
-            return error if isinstance(error, RunError) else WorkersDied()
-        if self._client.status != "running" or "scheduler-connection-lost" in str(error):
-            return self._lost()
-        cause = printable(f"{type(error).__name__}: {error}"[:500])
+    def _is_lost_contact(self, error: BaseException) -> bool:
+        if isinstance(error, FutureCancelledError) and error.reason == "scheduler-connection-lost":
+            return True
+        return bool(self._client.status != "running")
+
+    def _translate(self, error: BaseException) -> Exception:
+        """Return our own exception for one that Dask raised."""
+        if isinstance(error, RunError):
+            return error
+        if isinstance(error, KilledWorker):
+            return WorkersDied()
+        if self._is_lost_contact(error):
+            return self._lost_contact()
+        cause = printable(f"{type(error).__name__}: {error}"[:_LONGEST_CAUSE])
         return RunError(f"the cluster could not run a task ({cause}). {_SAME_EVERYWHERE}.")
 
 
-def _call(client_release: str, token: str, study: bytes | None) -> Callable[..., tuple[str, bytes]]:
-    """`remote.serve`, behind a local function, which is pickled by value.
+def _remote_call(
+    client_release: str, token: str, study: bytes | None
+) -> Callable[[bytes], tuple[str, bytes]]:
+    """Return `remote.serve` behind a local function, which is pickled by value.
 
-    A worker that cannot unpickle a task shuts down without saying why. This one it always can.
+    A worker that cannot unpickle a task shuts down without saying why. It can always unpickle this
+    function, even if it has no qmcstudy.
     """
 
     def call(task: bytes) -> tuple[str, bytes]:
         try:
             from qmcstudy.execution.remote import serve
         except Exception as error:
-            return "refused", f"cannot import qmcstudy ({error})".encode()
+            return REFUSED, f"cannot import qmcstudy ({error})".encode()
         return serve(client_release, token, study, task)
 
     return call
 
 
 def on_client(client: Any, wait: float) -> Pool:
+    """Return a pool on the user's client, which stays open afterwards."""
     return Cluster(client, wait, ExitStack())
 
 
 def connect(name: str, wait: float, **target: Any) -> Pool:
-    """Through a client of our own, to an `address`, a cluster there, or a `scheduler_file`."""
-    owned = ExitStack()
+    """Return a pool on a client of our own. Messages call the scheduler by `name`.
+
+    `target` is what `Client` takes: an `address`, which may be a cluster, or a `scheduler_file`.
+    """
     try:
         client = Client(**target, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:
@@ -193,76 +238,17 @@ def connect(name: str, wait: float, **target: Any) -> Pool:
             f"cannot reach a Dask scheduler at {printable(name)} ({printable(error)}). "
             "Check the address, and that `dask scheduler` is running."
         ) from None
-    owned.callback(_close, client)
+    owned = ExitStack()
+    owned.callback(close_quietly, client)
     return Cluster(client, wait, owned)
 
 
 def in_processes(workers: int, wait: float) -> Pool:
-    if multiprocessing.current_process().daemon:
-        raise RunError('a Dask worker cannot start processes of its own. Use "threads" here.')
+    """Return a pool on a new local cluster of that many processes."""
     with ExitStack() as owned:
-        owned.enter_context(_without_the_script())
-        with _deaf_to_interrupts():
-            cluster = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",
-                worker_dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
-                silence_logs=logging.CRITICAL,
-            )
-        owned.callback(_close, cluster)
-        owned.callback(_end_workers, cluster)
-        client = Client(cluster, set_as_default=False)
-        owned.callback(_close, client)
+        client = Client(owned.enter_context(local_cluster(workers)), set_as_default=False)
+        owned.callback(close_quietly, client)
         pool = Cluster(client, wait, owned.pop_all())
-        pool.slots, pool.elastic = workers, False
+        pool.slots = workers
+        pool.elastic = False
         return pool
-
-
-@contextmanager
-def _without_the_script() -> Iterator[None]:
-    """A new process would run the user's script again. Workers get its functions by value."""
-    original = spawn.get_preparation_data
-
-    def preparation(name: str) -> dict[str, Any]:
-        ours = name.startswith("Dask Worker")
-        return {k: v for k, v in original(name).items() if not (ours and "init_main" in k)}
-
-    spawn.get_preparation_data = preparation
-    try:
-        yield
-    finally:
-        spawn.get_preparation_data = original
-
-
-def _end_workers(cluster: LocalCluster) -> None:
-    """One whose function hangs is killed after a second, where Dask would wait for over ten."""
-
-    async def end() -> None:
-        await asyncio.gather(*(nanny.close(timeout=1) for nanny in cluster.workers.values()))
-
-    with suppress(Exception):
-        cluster.sync(end, callback_timeout=3)
-
-
-def _close(resource: Any) -> None:
-    with suppress(Exception):  # it may be the very thing that has failed
-        resource.close(timeout=2)
-
-
-@contextmanager
-def _deaf_to_interrupts() -> Iterator[None]:
-    """A terminal's Ctrl-C reaches workers too. They inherit this mask; the client stops them."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    from multiprocessing import resource_tracker
-
-    resource_tracker.ensure_running()  # starting it later would lift the mask
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
