@@ -11,7 +11,8 @@ import threading
 from functools import cache
 from pathlib import Path
 
-from qmcstudy.inputs.code.loading import describe
+from qmcstudy.inputs.code import shipping
+from qmcstudy.inputs.code.origin import describe
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.worker.perform import perform
 
@@ -66,7 +67,7 @@ def serve(client_release: str, token: str, study: bytes | None, task: bytes) -> 
             if study is None:
                 return UNKNOWN_STUDY, b""
             try:
-                _studies[token] = pickle.loads(study)
+                _studies[token] = shipping.loads(study)
             except Exception as error:
                 return REFUSED, f"cannot load the study's function: {describe(error)}".encode()
         definitions = _studies[token]

@@ -6,7 +6,7 @@ import numpy as np
 
 from qmcstudy.cells import Cell, IntegrandKey
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.code.loading import describe
+from qmcstudy.inputs.code.origin import describe
 from qmcstudy.kernels.jit import Floats, Words
 from qmcstudy.kernels.stages import Program, Stage, source
 from qmcstudy.problems.problem import Fitted

@@ -8,7 +8,7 @@ import xarray as xr
 
 from qmcstudy.analysis.arrays.argument_checks import check_results
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.code.loading import describe
+from qmcstudy.inputs.code.origin import describe
 from qmcstudy.inputs.names import quote, suggest
 
 

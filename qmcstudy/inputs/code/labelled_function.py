@@ -1,4 +1,4 @@
-"""A user's own method: a function under a label."""
+"""A user's own method, such as a sequence or a construction: a function under a label."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.code.changes import identify, user_modules
-from qmcstudy.inputs.code.loading import Loader, describe
+from qmcstudy.inputs.code.loading import Loader
+from qmcstudy.inputs.code.origin import describe
 from qmcstudy.inputs.names import quote
 from qmcstudy.inputs.parameters import match_keys, where
 
@@ -25,6 +26,8 @@ def names_function(entry: object) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class OwnFunction:
+    """A user's function, and the label that it has on its axis."""
+
     function: Callable[..., Any]
     label: str
 
@@ -44,7 +47,7 @@ class OwnFunction:
         return cls(function, label)
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        """What it returns. Whatever it raises becomes an InputError that names it."""
+        """Call the function. Whatever it raises becomes an InputError that names it."""
         try:
             return self.function(*arguments, **keywords)
         except (Exception, SystemExit) as error:
@@ -63,23 +66,25 @@ class OwnFunction:
         return True
 
     def names(self, name: str, place: int) -> bool:
-        """Whether its parameter in that place has that name."""
+        """Whether its parameter in that place, counted from 0, has that name."""
         try:
-            return list(inspect.signature(self.function).parameters)[place : place + 1] == [name]
+            parameters = list(inspect.signature(self.function).parameters)
         except (TypeError, ValueError):
             return False
+        return place < len(parameters) and parameters[place] == name
 
     def identity(self, samples: Mapping[str, ArrayLike] | None = None) -> dict[str, Any]:
-        """JSON, to be compared by `changes.changes`. `samples` are its outputs on fixed inputs."""
+        """Return what a store knows it by. `samples` are its outputs on fixed inputs."""
         return identify({"function": self.function}, samples)
 
     def modules(self) -> set[ModuleType]:
-        """The user's own modules that must travel to workers with it."""
+        """Return the user's own modules that must travel to workers with it."""
         return user_modules({"function": self.function})
 
     def __eq__(self, other: object) -> bool:
-        same = isinstance(other, OwnFunction) and other.function is self.function
-        return same and getattr(other, "label", None) == self.label
+        if not isinstance(other, OwnFunction):
+            return False
+        return other.function is self.function and other.label == self.label
 
     def __hash__(self) -> int:
-        return hash(self.label)  # a callable object need not be hashable
+        return hash(self.label)  # A callable object need not be hashable.

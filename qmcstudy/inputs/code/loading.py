@@ -1,72 +1,54 @@
-"""Loading "model.py:payoff"."""
+"""Loads the function that a reference such as "model.py:payoff" names."""
 
 import importlib
-import os
-import site
 import sys
-import sysconfig
 import threading
-import traceback
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from qmcstudy.errors import InputError
+from qmcstudy.inputs.code import numba_functions
+from qmcstudy.inputs.code.origin import describe, is_library
 from qmcstudy.inputs.names import quote, suggest
 from qmcstudy.inputs.parameters import locate
 from qmcstudy.inputs.text import MAX_TABLE_BYTES, read_text
 
-_IMPORTING = threading.RLock()
+#: Running a file borrows `sys.path` and `sys.modules`, so only one thread may do so at a time.
+_import_lock = threading.RLock()
 
 
-@cache
-def _library_folders() -> tuple[str, ...]:
-    folders = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
-    folders += [*site.getsitepackages(), site.getusersitepackages(), str(Path(__file__).parents[2])]
-    return tuple(f"{Path(folder).resolve()}{os.sep}" for folder in folders)
-
-
-@cache
-def is_library_file(path: str) -> bool:
-    """Whether a file is installed, so that workers have their own copy, or is the user's own."""
-    if not path.endswith(".py") or {"site-packages", "dist-packages"} & set(Path(path).parts):
-        return True
-    return str(Path(path).resolve()).startswith(_library_folders())
-
-
-def is_library(module: ModuleType | None) -> bool:
-    if module is None or module.__name__ == "__main__":
-        return False
-    if path := vars(module).get("__file__"):
-        return is_library_file(path)
-    folders = list(vars(module).get("__path__", ()))  # a package with no __init__.py
-    return all(is_library_file(f"{folder}/__init__.py") for folder in folders)
+class _Reading(NamedTuple):
+    #: It is kept so that no other object can get its id.
+    given: Any
+    result: Any
 
 
 class Loader:
-    """Loads functions for one study, and runs each file once."""
+    """Loads the functions of one study, and runs each file once. Paths start from `folder`."""
 
     def __init__(self, folder: Path | None) -> None:
         self.folder = folder
         self._modules: dict[str, ModuleType] = {}
-        self._read: dict[int, tuple[Any, Any]] = {}
+        self._readings: dict[int, _Reading] = {}
 
     def once(self, read: Callable[[Any], Any], value: Any) -> Any:
-        """`read(value)`, kept for the same object, so that a sweep's cells can share the result."""
-        if id(value) not in self._read:
-            self._read[id(value)] = value, read(value)
-        return self._read[id(value)][1]
+        """Return `read(value)`, which is kept so that the cells of a sweep can share it."""
+        if id(value) not in self._readings:
+            self._readings[id(value)] = _Reading(value, read(value))
+        return self._readings[id(value)].result
 
     def function(self, value: object) -> Callable[..., Any]:
-        """A function, given as itself or by a reference."""
+        """Return a function that is given as itself or by a reference."""
         function = self.load(value) if isinstance(value, str) else value
         if not callable(function):
             raise InputError(f'expected "model.py:payoff", not {quote(value)}.')
         return function
 
     def load(self, reference: str) -> Callable[..., Any]:
+        """Return the function of a reference: "file.py:name" or "package.module:name"."""
         place, _, name = (part.strip() for part in reference.rpartition(":"))
         if not place or not name.isidentifier():
             raise InputError(
@@ -82,49 +64,70 @@ class Loader:
         return function
 
     def _module(self, place: str) -> ModuleType:
-        is_file = place.lower().endswith(".py")
-        path = locate(place if is_file else f"{place}.py", self.folder)
-        text = read_text(path, MAX_TABLE_BYTES) if is_file or path.exists() else None
-        try:
-            return importlib.import_module(place) if text is None else _run(path.resolve(), text)
-        except (Exception, SystemExit) as error:
-            raise InputError(f"{place} failed to load: {describe(error)}. Correct it.") from None
+        """Run the file that `place` names, with or without its ".py", or else import it."""
+        has_suffix = place.lower().endswith(".py")
+        path = locate(place if has_suffix else f"{place}.py", self.folder)
+        if has_suffix or path.exists():
+            source = read_text(path, MAX_TABLE_BYTES)
+            with _failure_reported(place):
+                return _run_file(path.resolve(), source)
+        with _failure_reported(place):
+            return importlib.import_module(place)
 
 
-def _run(path: Path, text: str) -> ModuleType:
-    """Run a file afresh, with its neighbours importable, and leave none of them imported.
+@contextmanager
+def _failure_reported(place: str) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{place} failed to load: {describe(error)}. Correct it.") from None
+
+
+def _run_file(path: Path, source: str) -> ModuleType:
+    """Run a file afresh, with the modules beside it importable, and leave none of them imported.
 
     Then an edit is always seen, and cloudpickle sends their contents rather than their names.
     """
+    folder = path.parent
     module = ModuleType(f"_qmcstudy_user_{path.stem.replace('.', '_')}")
     module.__file__ = str(path)
-    with _IMPORTING:
-        before, bytecode = set(sys.modules), sys.dont_write_bytecode
-        sys.modules[module.__name__] = module  # dataclasses and Numba look a module up by name
-        sys.path.insert(0, str(path.parent))
-        sys.dont_write_bytecode = True  # a .pyc can outlive an edit made within the same second
-        importlib.invalidate_caches()
+    with _import_lock, _importable(folder), numba_functions.running_files_in(folder):
+        already_imported = set(sys.modules)
+        sys.modules[module.__name__] = module  # A dataclass looks its module up by name.
         try:
-            exec(compile(text, path, "exec", dont_inherit=True), vars(module))
+            exec(compile(source, path, "exec", dont_inherit=True), vars(module))
         finally:
-            new = set(sys.modules) - before - {module.__name__}
-            for name in [name for name in new if _is_beside(sys.modules[name], path.parent)]:
-                del sys.modules[name]
-            sys.path.remove(str(path.parent))
-            sys.dont_write_bytecode = bytecode
+            new = set(sys.modules) - already_imported
+            neighbours = [name for name in new if _is_in_folder(sys.modules[name], folder)]
+            for name in {module.__name__, *neighbours} & sys.modules.keys():
+                numba_functions.detach_from_module_name(sys.modules.pop(name))
     return module
 
 
-def _is_beside(module: object, folder: Path) -> bool:
+@contextmanager
+def _importable(folder: Path) -> Iterator[None]:
+    """Let a folder's modules be imported, and write no bytecode files for them.
+
+    Python would prefer such a file to an edit that was made within the same second.
+    """
+    known_finders = set(sys.path_importer_cache)
+    dont_write_bytecode = sys.dont_write_bytecode
+    sys.path.insert(0, str(folder))
+    sys.dont_write_bytecode = True
+    importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        sys.dont_write_bytecode = dont_write_bytecode
+        with suppress(ValueError):  # The user's file may have removed it.
+            sys.path.remove(str(folder))
+        for place in set(sys.path_importer_cache) - known_finders:
+            if Path(place).is_relative_to(folder):
+                del sys.path_importer_cache[place]
+
+
+def _is_in_folder(module: object, folder: Path) -> bool:
     if not isinstance(module, ModuleType) or is_library(module):
         return False
-    top = folder / module.__name__.partition(".")[0]
-    return top.is_dir() or top.with_suffix(".py").is_file()
-
-
-def describe(error: BaseException) -> str:
-    """An exception in one line, with the last place in the user's code that it passed."""
-    text = " ".join(f"{type(error).__name__}: {error}".removesuffix(": ").split())[:500]
-    frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if not is_library_file(frame.filename)]
-    return f"{text} ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else text
+    top_level = folder / module.__name__.partition(".")[0]
+    return top_level.is_dir() or top_level.with_suffix(".py").is_file()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.code.loading import describe
+from qmcstudy.inputs.code.origin import describe
 from qmcstudy.inputs.names import choose, find, quote, suggest
 from qmcstudy.inputs.numbers import real
 from qmcstudy.inputs.parameters import match_keys, where

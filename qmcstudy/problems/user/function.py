@@ -16,7 +16,8 @@ from qmcstudy.inputs.code.changes import (
     stored_value,
     user_modules,
 )
-from qmcstudy.inputs.code.loading import Loader, describe
+from qmcstudy.inputs.code.loading import Loader
+from qmcstudy.inputs.code.origin import describe
 from qmcstudy.inputs.names import find, quote
 from qmcstudy.inputs.numbers import real
 from qmcstudy.inputs.parameters import is_list, listed, match_keys, where

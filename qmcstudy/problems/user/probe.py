@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qmcstudy.inputs.code.loading import describe
+from qmcstudy.inputs.code.origin import describe
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.problems.user.call import TRUNCATED, Call
 from qmcstudy.problems.user.outputs import ONE_POINT, BadReturn
