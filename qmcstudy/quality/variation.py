@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.code.loading import describe
+from qmcstudy.inputs.code.origin import describe
 from qmcstudy.inputs.numbers import real, whole_between
 from qmcstudy.inputs.parameters import where
 from qmcstudy.kernels.jit import Floats
