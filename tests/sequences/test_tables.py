@@ -84,6 +84,11 @@ def test_digits_and_columns_beyond_a_word_are_dropped():
     assert np.array_equal(points(family, 1, 9, **choice), points("sobol", 1, 9, **choice))
 
 
+def test_an_overlong_row_is_refused_before_later_rows_are_read():
+    with pytest.raises(InputError, match="line 1 has 513 numbers, and the limit is 512"):
+        family_of("net", "1 " * 513 + "\nno numbers")
+
+
 def test_a_tables_identity_ignores_comments_but_not_numbers():
     texts = ["1\n8\n3", "# mine\n1 # s\n8\n\n3\n", "1\n8\n5"]
     first, same, other = (family_of("lattice", text).model_dump(mode="json") for text in texts)

@@ -4,6 +4,8 @@
 converts rows to numbers on request. A line is passed over only if it is blank, a comment, or a
 title above the first row. Every other line is a row, and a row that cannot be read is refused.
 
+`preview` counts the rows of a large file without holding it, so that limits are checked first.
+
 Tables whose rows differ in length, such as direction numbers, use the two layers below that:
 `content` for the lines, and `fields` to split them.
 """

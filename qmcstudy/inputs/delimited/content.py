@@ -1,11 +1,11 @@
 """The lines of a table that hold something, without their comments."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.text import blocks_of_lines, split_lines
+from qmcstudy.inputs.text import split_lines
 
 #: Room for a point of 131,072 coordinates, the most that any has, at 32 characters each.
 MAX_LINE_LENGTH = 2**22
@@ -23,16 +23,17 @@ ONLY_NUMBERS = re.compile(r'[-+\u2212\d\s.,;|"%_eEdD]*')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;|\t]) *"(?:[^"]|"")*+$')
 #: A spreadsheet saves an empty row as its delimiters alone.
 _BLANKS = ' \t\f\v\xa0,;|"'
-_START_OF_CONTENT = re.compile(f"\n[{_BLANKS}]*+[^{_BLANKS}#\n]")
+#: The line end before a blank line or a comment.
+_START_OF_IDLE_LINE = re.compile(f"\n[{_BLANKS}]*+(?![^#\n])")
 
 
-class Line(NamedTuple):
+class TextLine(NamedTuple):
     #: Counted from 1, as an editor does.
     number: int
     text: str
 
 
-def content_lines(text: str) -> Iterator[Line]:
+def content_lines(text: str) -> Iterator[TextLine]:
     """Each line that is neither blank nor a comment. A quoted cell may go on over several lines."""
     lines = enumerate(split_lines(text), 1)
     for number, line in lines:
@@ -46,17 +47,16 @@ def content_lines(text: str) -> Iterator[Line]:
                 "Give one row a line."
             )
         if line.count('"') % 2 and _OPEN_QUOTE.search(line):
-            line = _to_closing_quote(Line(number, line), lines)
-        yield Line(number, line)
+            line = _to_closing_quote(TextLine(number, line), lines)
+        yield TextLine(number, line)
 
 
-def has_more_lines_than(text: str, limit: int) -> bool:
-    """Whether over `limit` lines hold something. This is far quicker than reading them."""
-    if text.count("\n") < limit:
-        return False
+def has_more_lines_than(blocks: Iterable[str], limit: int) -> bool:
+    """Whether over `limit` lines of these blocks hold something. It is far quicker than reading."""
     count = 0
-    for block in blocks_of_lines(text):
-        count += len(_START_OF_CONTENT.findall("\n" + block))
+    for block in blocks:
+        lines = "\n" + block
+        count += lines.count("\n") - len(_START_OF_IDLE_LINE.findall(lines))
         if count > limit:
             return True
     return False
@@ -73,7 +73,7 @@ def _without_comment(line: str) -> str:
     return line if is_part_of_cell else before
 
 
-def _to_closing_quote(first: Line, later: Iterator[tuple[int, str]]) -> str:
+def _to_closing_quote(first: TextLine, later: Iterator[tuple[int, str]]) -> str:
     parts, length = [first.text], len(first.text)
     for _, line in later:
         parts.append(line)

@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import takewhile
 
-from qmcstudy.inputs.delimited.content import ONLY_NUMBERS, Line, content_lines
+from qmcstudy.inputs.delimited.content import ONLY_NUMBERS, TextLine, content_lines
 from qmcstudy.inputs.delimited.fields import (
     Delimiter,
     is_number,
@@ -18,7 +18,7 @@ from qmcstudy.inputs.delimited.fields import (
 
 # The sample must reach past any title and header. It has fewer lines where they are very long, and
 # only the first cells of each are examined, so that a wide table is recognised quickly too.
-_SAMPLE_LINES, _FEWEST_SAMPLE_LINES, _SAMPLE_LENGTH = 200, 8, 2**18
+_SAMPLE_LINES, FEWEST_SAMPLE_LINES, _SAMPLE_LENGTH = 200, 8, 2**18
 _EXAMINED_CELLS = 64
 
 #: A number whose mark could either start the decimals or part the thousands.
@@ -59,18 +59,18 @@ def detect_format(text: str) -> TableFormat | None:
     return TableFormat(delimiter, _detect_decimal_mark(rows), header, lines_above, columns)
 
 
-def _sample(text: str) -> list[Line]:
+def _sample(text: str) -> list[TextLine]:
     sample, length = [], 0
     for line in content_lines(text):
         sample.append(line)
         length += len(line.text)
-        is_long = length > _SAMPLE_LENGTH and len(sample) >= _FEWEST_SAMPLE_LINES
+        is_long = length > _SAMPLE_LENGTH and len(sample) >= FEWEST_SAMPLE_LINES
         if is_long or len(sample) == _SAMPLE_LINES:
             break
     return sample
 
 
-def _detect_delimiter(sample: list[Line]) -> Delimiter:
+def _detect_delimiter(sample: list[TextLine]) -> Delimiter:
     """The delimiter that makes most of the text numbers, and then most rows equally long."""
     last = sample[-1]
     labels = list(takewhile(lambda line: not ONLY_NUMBERS.fullmatch(line.text), sample))
@@ -85,7 +85,7 @@ def _detect_delimiter(sample: list[Line]) -> Delimiter:
     return best
 
 
-def _fit(delimiter: Delimiter, sample: list[Line]) -> tuple[int, int]:
+def _fit(delimiter: Delimiter, sample: list[TextLine]) -> tuple[int, int]:
     characters_in_numbers = 0
     widths: Counter[int] = Counter()
     for line in sample:

@@ -4,7 +4,7 @@ import csv
 import re
 from enum import Enum
 
-from qmcstudy.inputs.delimited.content import SPREADSHEET_ERROR, Line
+from qmcstudy.inputs.delimited.content import SPREADSHEET_ERROR, TextLine
 
 _NUMBER = re.compile(
     r"(?P<digits>[-+\u2212]?(?:\d++[.,]?\d*+|[.,]\d++))"
@@ -40,7 +40,7 @@ class Delimiter(Enum):
     #: Commas, semicolons and spaces alike, with quotes ignored. It suits only rows of numbers.
     MIXED = ""
 
-    def split(self, line: Line) -> list[str]:
+    def split(self, line: TextLine) -> list[str]:
         """The line's cells, without their quotes or the spaces around them."""
         character: str = self._value_
         if not character:
@@ -52,7 +52,7 @@ class Delimiter(Enum):
         return [cell.strip() for cell in line.text.split(character)]
 
 
-def _split_quoted(line: Line, delimiter: str) -> list[str]:
+def _split_quoted(line: TextLine, delimiter: str) -> list[str]:
     if delimiter == " ":
         found = _QUOTED_OR_UNSPACED.findall(line.text)
         return [unquoted or quoted.replace('""', '"').strip() for quoted, unquoted in found]

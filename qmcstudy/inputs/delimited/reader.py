@@ -9,10 +9,11 @@ from itertools import islice
 from typing import NamedTuple
 
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.delimited.content import Line, content_lines, has_more_lines_than
+from qmcstudy.inputs.delimited.content import TextLine, content_lines, has_more_lines_than
 from qmcstudy.inputs.delimited.detection import THOUSANDS_OR_DECIMALS, TableFormat, detect_format
 from qmcstudy.inputs.delimited.fields import parse_number
 from qmcstudy.inputs.names import quote
+from qmcstudy.inputs.text import blocks_of_lines
 
 
 class TextRow(NamedTuple):
@@ -40,7 +41,7 @@ class DelimitedTable:
 
     def has_more_rows_than(self, limit: int) -> bool:
         """A quick check for a limit. A row counts once for each line that it takes."""
-        return has_more_lines_than(self.text, limit + self.format.lines_above)
+        return has_more_lines_than(blocks_of_lines(self.text), limit + self.format.lines_above)
 
     def rows(self) -> Iterator[TextRow]:
         """Every row in turn. One with too many or too few cells is refused."""
@@ -82,7 +83,7 @@ class DelimitedTable:
                 "Correct it, or put '# ' before a line that is no row of the table."
             ) from None
 
-    def _without_margins(self, line: Line, cells: list[str]) -> list[str]:
+    def _without_margins(self, line: TextLine, cells: list[str]) -> list[str]:
         kept = [cells[column] for column in self.format.columns if column < len(cells)]
         filled = len(cells) - cells.count("")
         if len(kept) == self.width and len(kept) - kept.count("") == filled:

@@ -1,6 +1,7 @@
 """Points in a file, one a row: an array from `numpy.save`, or a delimited table."""
 
 from array import array
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.delimited.fields import is_number, parse_number
+from qmcstudy.inputs.delimited.preview import file_has_more_rows_than, preview_table
 from qmcstudy.inputs.delimited.reader import DelimitedTable, TextRow, read_delimited
 from qmcstudy.inputs.names import printable, quote
 from qmcstudy.inputs.numbers import size
@@ -30,6 +32,9 @@ def read_point_file(path: Path, name: str) -> ArrayLike:
     """The points, as (n, dimension). Messages call the file `name`."""
     if path.suffix.lower() == ".npy":
         return _mapped_array(path)
+    # `read_text` says what is wrong with a file that cannot be read.
+    with where(name), suppress(OSError, UnicodeError):
+        _check_large_file(path)
     text = read_text(path, MAX_POINT_FILE_BYTES)
     with where(name):
         return _table_points(read_delimited(text))
@@ -45,12 +50,33 @@ def _mapped_array(path: Path) -> ArrayLike:
     return mapped
 
 
-def _table_points(table: DelimitedTable) -> Floats:
-    """The numbers of a table, without the row and the column of labels that pandas and R add."""
+def _check_large_file(path: Path) -> None:
+    """Refuse a file with too many numbers before its text is held in memory."""
+    # A number and its delimiter take two bytes or more, so a smaller file cannot have too many.
+    if path.is_file() and 2 * MAX_GIVEN_NUMBERS <= path.stat().st_size <= MAX_POINT_FILE_BYTES:
+        preview = preview_table(path)
+        if preview is not None and file_has_more_rows_than(path, preview, _most_rows(preview)):
+            raise InputError(TOO_MANY_NUMBERS)
+
+
+def _first_cell(table: DelimitedTable) -> tuple[int, int]:
+    """The row and column of the first coordinate, past any labels that pandas and R add."""
     first_row = 1 if _starts_with_column_numbers(table) else 0
     first_column = 1 if _counts_rows(list(islice(table.rows(), first_row, first_row + 2))) else 0
-    if table.has_more_rows_than(MAX_GIVEN_NUMBERS // (table.width - first_column) + first_row):
+    return first_row, first_column
+
+
+def _most_rows(table: DelimitedTable) -> int:
+    """How many rows a table of this layout may have."""
+    first_row, first_column = _first_cell(table)
+    return first_row + MAX_GIVEN_NUMBERS // (table.width - first_column)
+
+
+def _table_points(table: DelimitedTable) -> Floats:
+    """The numbers of a table, without its labels."""
+    if table.has_more_rows_than(_most_rows(table)):
         raise InputError(TOO_MANY_NUMBERS)
+    first_row, first_column = _first_cell(table)
 
     values = array("d")
     for row in islice(table.rows(), first_row, None):

@@ -7,18 +7,20 @@ from functools import lru_cache
 from typing import TypeVar
 
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.delimited.content import Line, content_lines, has_more_lines_than
+from qmcstudy.inputs.delimited.content import TextLine, content_lines, has_more_lines_than
 from qmcstudy.inputs.delimited.fields import Delimiter, is_prose, without_empty_end
 from qmcstudy.inputs.names import printable, quote
 from qmcstudy.inputs.numbers import size
 from qmcstudy.inputs.parameters import where
-from qmcstudy.inputs.text import TableFile
+from qmcstudy.inputs.text import TableFile, blocks_of_lines
 from qmcstudy.sequences.interlacing import MAX_INTERLACING
 
 Parsed = TypeVar("Parsed")
 
 #: Twice the rows that can be used, at the largest dimension and interlacing factor.
 MAX_ROWS = 2**20
+#: Twice the 256 columns that a matrix may have. No other table has rows as long.
+MAX_ROW_LENGTH = 512
 #: The header of a net or a polynomial lattice has 4 rows in LDData, where it starts with the base.
 #: LatNet Builder writes 3 rows without the base, or 5 with interlacing.
 HEADER_LENGTHS, HEADER_WITH_BASE = (3, 4, 5), 4
@@ -58,16 +60,21 @@ def table_reader(parse: Callable[[list[IntegerRow]], Parsed]) -> Callable[[Table
 
 
 def _integer_rows(text: str) -> list[IntegerRow]:
-    if has_more_lines_than(text, MAX_ROWS):
+    if has_more_lines_than(blocks_of_lines(text), MAX_ROWS):
         raise InputError(
             f"there are more than {size(MAX_ROWS)} rows, which is the limit. Is it the right file?"
         )
     rows: list[IntegerRow] = []
     for line in content_lines(text):
-        cells = _split(Line(line.number, line.text.partition("//")[0]))
+        cells = _split(TextLine(line.number, line.text.partition("//")[0]))
         if not cells:
             continue
         if all(map(_WHOLE_NUMBER.fullmatch, cells)):
+            if len(cells) > MAX_ROW_LENGTH:
+                raise InputError(
+                    f"line {line.number} has {len(cells):,} numbers, and the limit is "
+                    f"{MAX_ROW_LENGTH}. Give each coordinate a line of its own."
+                )
             rows.append(IntegerRow(line.number, tuple(map(int, cells))))
         elif rows or not is_prose(cells):  # Titles, such as Joe and Kuo's, may come first.
             wrong = next(cell for cell in cells if not _WHOLE_NUMBER.fullmatch(cell))
@@ -81,7 +88,7 @@ def _integer_rows(text: str) -> list[IntegerRow]:
     return rows
 
 
-def _split(line: Line) -> list[str]:
+def _split(line: TextLine) -> list[str]:
     """A line has one kind of delimiter, so that 1,024 2,048 cannot pass for four numbers."""
     for delimiter in (Delimiter.SEMICOLON, Delimiter.COMMA):
         if delimiter.value in line.text:

@@ -127,6 +127,31 @@ def test_a_file_over_the_size_limit_is_refused_unread(tmp_path):
     assert peak_memory(refuse) < 2**20
 
 
+@pytest.mark.parametrize(
+    ("encoding", "line_end"), [("utf-8-sig", "\r\n"), ("cp1252", "\r"), ("utf-16", "\n")]
+)
+def test_a_large_file_with_too_many_numbers_is_refused_without_being_held(
+    tmp_path, encoding, line_end
+):
+    path, row = tmp_path / "large.csv", "0," * 63 + "0\n"
+    with path.open("w", encoding=encoding, newline=line_end) as file:
+        file.write("Caf\xe9\n" + row * (point_files.MAX_GIVEN_NUMBERS // 64 + 1))
+
+    def refuse():
+        with pytest.raises(InputError, match=r"large.csv: there are more than 2\^24 numbers"):
+            point_files.read_point_file(path, "large.csv")
+
+    assert peak_memory(refuse) < path.stat().st_size / 4
+
+
+def test_a_file_of_many_blocks_that_is_just_within_the_limit_is_read(read, monkeypatch):
+    x = np.random.default_rng(0).random((8_000, 2))
+    monkeypatch.setattr(point_files, "MAX_GIVEN_NUMBERS", x.size)
+    text = pd.DataFrame(x).to_csv(lineterminator="\n\n# a note\n")
+    assert np.array_equal(read(text).table.points.T, x)
+    assert read("# a long preamble\n" * 2**16 + BODY).capacity == 3
+
+
 def test_reading_takes_a_small_multiple_of_the_files_size(tmp_path):
     x = np.random.default_rng(0).random((2_000, 256))
     np.savetxt(path := tmp_path / "x.txt", x)
