@@ -41,7 +41,7 @@ def plot(
     path, chosen = figure_path(output), chosen_labels(select)
 
     from qmcstudy.analysis.arrays.argument_checks import check_level
-    from qmcstudy.analysis.comparison.ranking import rank
+    from qmcstudy.analysis.comparison.ranking import rank_methods
     from qmcstudy.analysis.comparison.standings import Standings
     from qmcstudy.inputs.axis_label import read_label
     from qmcstudy.inputs.names import choose
@@ -66,7 +66,7 @@ def plot(
         "rates": lambda: diagnostic_plots.rates_by_dimension(results, level),
         "errors": lambda: diagnostic_plots.errors(results),
         "levels": lambda: level_plot.levels(results, axis),
-        "suite": lambda: suite_plot.suite(Standings.of(rank(results, level))),
+        "suite": lambda: suite_plot.suite(Standings.of(rank_methods(results, level))),
     }
     save_plot(makers[kind](), path, facet or None, width)
     click.echo(printable(path))

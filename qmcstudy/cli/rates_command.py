@@ -41,7 +41,7 @@ def chosen_results(
     store: str, n_min: str | None, n_max: str | None, controls: tuple[str, ...], fit: str | None
 ) -> "xr.Dataset":
     """The store's results in the range of n, with any controls applied."""
-    from qmcstudy.analysis.arrays.size_range import within
+    from qmcstudy.analysis.convergence.size_range import restrict_sizes
     from qmcstudy.analysis.transforms.control_variates import control_variates
     from qmcstudy.errors import InputError
     from qmcstudy.storage.reading import open_results
@@ -50,7 +50,7 @@ def chosen_results(
         raise InputError("--fit says how controls are fitted. Name one with --control.")
     limits = _size(n_min, "--n-min"), _size(n_max, "--n-max")
     pairs = [_control(control) for control in controls]
-    results = within(open_results(store), *limits)
+    results = restrict_sizes(open_results(store), *limits)
     if not controls:
         return results
     names, coefficients = zip(*pairs, strict=True)

@@ -8,7 +8,7 @@ import tomli_w
 import xarray as xr
 
 from qmcstudy.analysis.wording import cell_names
-from qmcstudy.analysis.wording.cell_names import shorten
+from qmcstudy.analysis.wording.wrapping import shorten
 
 _VALUE_CHARACTERS = 60
 

@@ -1,65 +1,82 @@
 """Each cell's variance against that of plain Monte Carlo, for equal work and for equal time."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from qmcstudy.analysis.arrays.cell_arrays import Cells, Floats, Mask
-from qmcstudy.analysis.uncertainty.accuracy import ROUNDING, Accuracy, moments
+from qmcstudy.analysis.arrays.cell_arrays import CellArrays, Floats, Mask
+from qmcstudy.analysis.uncertainty.accuracy import ROUNDING, Accuracy
+from qmcstudy.analysis.uncertainty.moments import replicate_moments
 
 
-def is_random(cells: Cells) -> Mask:
-    """The rows whose points are independent and uniform, whatever their label."""
-    random: Mask = cells.families() == "random"
-    return random
+@dataclass(frozen=True)
+class Gains:
+    """Plain Monte Carlo's variance over each row's, (row, n)."""
+
+    for_equal_work: Floats
+    for_equal_time: Floats
 
 
 @np.errstate(all="ignore")
-def gains(cells: Cells, accuracy: Accuracy) -> tuple[Floats, Floats]:
-    """Gain and efficiency, (row, n); NaN if the results have no plain `random` cell.
+def gains_over_monte_carlo(cells: CellArrays, accuracy: Accuracy) -> Gains:
+    """The gains, which are NaN if the results have no plain `random` cell.
 
     The baseline is `random` with no variance reduction and no controls, at the same n. Its variance
     falls as 1/work, which scales it to any other cell's evaluations or seconds.
     """
-    shape = (cells.methods, -1, len(cells.n))
-    plain = is_random(cells) & (cells.get("variance_reduction", "none") == "none")
-    work = cells.evaluations()
-    if "n" in cells.original.coords:
-        # Antithetic pairs still show in the work when a slice has dropped their label.
-        plain &= np.all(work == cells.n, axis=1)
-    deviation = _uncontrolled_deviation(cells, accuracy, plain).reshape(shape)
-    measured = np.isfinite(deviation)
-    construction = cells.get("construction", "none").reshape(cells.methods, -1)[:, 0]
+    # From here on, arrays have the shape (method, setting, n).
+    plain_deviation = cells.by_setting(_plain_deviation(cells, accuracy))
+    baseline = _baseline(cells, plain_deviation)
 
-    # The construction does not change Monte Carlo's variance, so any other can stand in.
-    baseline = np.broadcast_to(_pooled(deviation), deviation.shape).copy()
-    for label in set(construction):
-        same = construction == label
-        own = _pooled(deviation[same])
-        baseline[same] = np.where(np.isfinite(own), own, baseline[same])
-
-    # With no spread to show, as in a deterministic cell, the squared error takes its place.
-    error = np.where(accuracy.deviation > 0, accuracy.deviation, accuracy.rmse).reshape(shape)
+    # With no spread to show, as in a deterministic cell, the RMSE takes its place.
+    error = cells.by_setting(np.where(accuracy.deviation > 0, accuracy.deviation, accuracy.rmse))
     # Monte Carlo replicates that all agree have missed a rare payoff: they show no variance.
-    shown = baseline > ROUNDING * np.abs(accuracy.mean).reshape(shape)
-    ratio = np.where(shown & ~accuracy.missed.reshape(shape), (baseline / error) ** 2, np.nan)
+    has_baseline = baseline > ROUNDING * np.abs(cells.by_setting(accuracy.mean))
+    meaningful = has_baseline & ~cells.by_setting(accuracy.missed)
+    variance_ratio = np.where(meaningful, (baseline / error) ** 2, np.nan)
 
     def at_equal(cost: Floats) -> Floats:
-        cost = np.where(cost > 0, cost, np.nan).reshape(shape)
+        cost = cells.by_setting(np.where(cost > 0, cost, np.nan))
         # Nobody would run Monte Carlo with a dearer construction than need be.
-        cheapest: Floats = np.fmin.reduce(np.where(measured, cost, np.nan), axis=0)
-        return (ratio * (cheapest / cost)).reshape(len(cells), -1)
+        plain_cost = np.where(np.isfinite(plain_deviation), cost, np.nan)
+        cheapest: Floats = np.fmin.reduce(plain_cost, axis=0)
+        return (variance_ratio * (cheapest / cost)).reshape(len(cells), -1)
 
-    return at_equal(work), at_equal(cells.seconds())
+    return Gains(at_equal(cells.evaluations()), at_equal(cells.seconds()))
 
 
-def _uncontrolled_deviation(cells: Cells, accuracy: Accuracy, plain: Mask) -> Floats:
+def _is_plain_monte_carlo(cells: CellArrays) -> Mask:
+    unreduced = np.array([not names for names in cells.reductions()])
+    plain: Mask = (cells.families() == "random") & unreduced
+    if "n" in cells.original.coords:
+        # Antithetic pairs still show in the work when a slice has dropped their label.
+        plain &= np.all(cells.evaluations() == cells.n, axis=1)
+    return plain
+
+
+def _plain_deviation(cells: CellArrays, accuracy: Accuracy) -> Floats:
+    """The standard deviation before any controls, (row, n); NaN but for plain Monte Carlo."""
+    plain = _is_plain_monte_carlo(cells)
     if "uncontrolled" not in cells.results.variables:
         return np.where(plain[:, None], accuracy.deviation, np.nan)
     values = cells.get("uncontrolled", np.nan, "n", "replicate")
-    deviation = np.full_like(accuracy.deviation, np.nan)
-    for rows in cells.batches(np.flatnonzero(plain)):
-        count, _, root, _ = moments(values[rows])
-        deviation[rows] = root / np.sqrt(count - 1)
+    moments = replicate_moments(cells, values, np.flatnonzero(plain))
+    deviation: Floats = moments.root_sum_squares / np.sqrt(moments.count - 1)
     return deviation
+
+
+def _baseline(cells: CellArrays, plain_deviation: Floats) -> Floats:
+    """For each method, the deviation of plain Monte Carlo under the same construction.
+
+    The construction does not change that deviation, so the others stand in for one that is absent.
+    """
+    baseline = np.broadcast_to(_pooled(plain_deviation), plain_deviation.shape).copy()
+    construction = cells.by_setting(cells.get("construction", "none"))[:, 0]
+    for label in set(construction):
+        same = construction == label
+        own = _pooled(plain_deviation[same])
+        baseline[same] = np.where(np.isfinite(own), own, baseline[same])
+    return baseline
 
 
 def _pooled(deviation: Floats) -> Floats:

@@ -6,13 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from qmcstudy.analysis.arrays.cell_arrays import METHOD_AXES, Cells, Floats, Rows
-from qmcstudy.analysis.comparison.error_ratios import ratios
-from qmcstudy.analysis.comparison.gain import gains
-from qmcstudy.analysis.uncertainty import result_warnings
-from qmcstudy.analysis.uncertainty.accuracy import Accuracy, measure
-from qmcstudy.analysis.uncertainty.jackknife import resamplable
+from qmcstudy.analysis.arrays.cell_arrays import (
+    METHOD_AXES,
+    CellArrays,
+    Floats,
+    Indices,
+    Mask,
+    last_maximum,
+)
+from qmcstudy.analysis.comparison.error_ratios import error_ratios
+from qmcstudy.analysis.comparison.gain import gains_over_monte_carlo
+from qmcstudy.analysis.uncertainty.accuracy import Accuracy, measure_accuracy
+from qmcstudy.analysis.uncertainty.jackknife import can_jackknife
+from qmcstudy.analysis.uncertainty.result_warnings import warnings_at_each_size
 from qmcstudy.analysis.wording import cell_names
+from qmcstudy.analysis.wording.cell_names import Labels
+from qmcstudy.analysis.wording.warning_phrases import StandardWarning, in_words
 
 
 @dataclass(frozen=True)
@@ -28,8 +37,10 @@ class Rival:
 
 
 @dataclass(frozen=True)
-class Verdict:
-    setting: cell_names.Labels
+class Ranking:
+    """The methods of one setting. The figures are those of the best method."""
+
+    setting: Labels
     best: str
     n: int
     equal_work: bool  # if not, the methods have no size in common, and each is at its largest
@@ -42,7 +53,7 @@ class Verdict:
     deterministic: bool
     rivals: list[Rival]  # best first
     unranked: list[str]  # methods with no RMSE to rank them by
-    too_fine: list[str]  # those of them whose deterministic error is too small to measure
+    too_small_to_measure: list[str]  # those of them whose deterministic error may be the smallest
     warning: str  # of the best method or the runner-up
     most_efficient: str  # the best method for equal time, if timings show one
 
@@ -57,106 +68,142 @@ class Verdict:
         return [rival for rival in self.rivals if math.isnan(rival.low)]
 
 
-def rank(results: xr.Dataset, level: float) -> list[Verdict]:
+@dataclass(frozen=True)
+class _Order:
+    """The rows of one setting, in order of their RMSE."""
+
+    best: int
+    rivals: list[int]
+    unranked: list[int]
+    size_of_row: dict[int, int]  # the index of the n at which each ranked row is taken
+    equal_work: bool
+
+
+def rank_methods(results: xr.Dataset, level: float) -> list[Ranking]:
     """Rank each setting's methods by RMSE, at the most evaluations that they have all reached."""
-    cells = Cells.of(results)
-    accuracy = measure(cells)
-    rows = cell_names.without_controls(cells, accuracy.started)
-    labels = dict(zip(rows.tolist(), cell_names.labels_of(cells, rows), strict=True))
-    axes = [a for a in cell_names.varying(list(labels.values())) if a in METHOD_AXES] or METHOD_AXES
-    names = {
-        row: cell_names.method_name(one, [a for a in axes if a in one])
-        for row, one in labels.items()
-    }
-    work = cells.evaluations()
-    settings: dict[int, list[int]] = {}
-    for row in labels:
-        settings.setdefault(row % (len(cells) // cells.methods), []).append(row)
-
-    measured = np.isfinite(accuracy.rmse) & ~accuracy.missed
-    sizes = accuracy.last.copy()
-    orders = []
-    for group in (np.array(settings[one]) for one in sorted(settings)):
-        ranked = group[np.any(measured[group], axis=1)]
-        ranked, equal_work = _choose_sizes(accuracy, work, ranked, sizes)
-        order = ranked[np.argsort(accuracy.rmse[ranked, sizes[ranked]], kind="stable")]
-        orders.append((order if len(order) else group[:1], group, equal_work))
-    if not orders:
+    cells = CellArrays.of(results)
+    accuracy = measure_accuracy(cells)
+    rows = cell_names.without_controls(cells, accuracy.started_rows)
+    if len(rows) == 0:
         return []
-    rivals = np.concatenate([order[1:] for order, _, _ in orders])
-    leaders = np.concatenate([np.repeat(order[0], len(order) - 1) for order, _, _ in orders])
-    found = ratios(cells, accuracy, rivals, leaders, level, sizes)
-    at = np.arange(len(cells)), sizes
-    at_floor = accuracy.at_floor[at]
-    rival = {
-        row: Rival(
-            names[row],
-            found.ratio[i, 0],
-            found.low[i, 0],
-            found.high[i, 0],
-            at_floor[row],
-            bool(accuracy.deterministic[row]),
-        )
-        for i, row in enumerate(rivals.tolist())
-    }
-    gain = gains(cells, accuracy)[0][at]
-    # Not `efficiency`: each construction has its own Monte Carlo baseline, whose noise would count.
-    seconds = cells.seconds()[at]
-    error_for_time = accuracy.rmse[at] * np.sqrt(np.where(seconds > 0, seconds, np.nan))
-    at_each_size = result_warnings.at_each_size(cells, accuracy)
-    raised = {flag: mask[at] for flag, mask in at_each_size.items()}
-    unresolved = np.any(at_each_size[result_warnings.StandardWarning.NO_REFERENCE], axis=1)
-    biased = raised[result_warnings.StandardWarning.BIASED] | (
-        cells.get("role", "value") == "statistic"
-    )
+    labels = dict(zip(rows.tolist(), cell_names.labels_of(cells, rows), strict=True))
+    names = dict(zip(labels, cell_names.method_names(list(labels.values())), strict=True))
 
-    def verdict(order: Rows, group: Rows, equal_work: bool) -> Verdict:
-        best = int(order[0])
-        here = best, sizes[best]
-        timed = order[np.isfinite(error_for_time[order])]
-        unranked = np.setdiff1d(group, order).tolist()
+    work = cells.evaluations()
+    measured = np.isfinite(accuracy.rmse) & ~accuracy.missed
+    testable = measured & (can_jackknife(accuracy) | accuracy.deterministic[:, None])
+    orders = [
+        _order(accuracy, work, measured, testable, own) for own in _rows_by_setting(cells, rows)
+    ]
+    sizes = accuracy.last
+    for order in orders:
+        for row, size in order.size_of_row.items():
+            sizes[row] = size
+    rivals = _rivals(cells, accuracy, orders, sizes, names, level)
+
+    # From here on each row is taken at its own size, so arrays have the shape (row,).
+    at_size = np.arange(len(cells)), sizes
+    mean, stderr, rmse = accuracy.mean[at_size], accuracy.stderr[at_size], accuracy.rmse[at_size]
+    at_floor = accuracy.at_floor[at_size]
+    gain = gains_over_monte_carlo(cells, accuracy).for_equal_work[at_size]
+    # `efficiency` would not do: each construction has its own baseline, whose noise would count.
+    seconds = cells.seconds()[at_size]
+    error_for_time = rmse * np.sqrt(np.where(seconds > 0, seconds, np.nan))
+    at_each_size = warnings_at_each_size(cells, accuracy)
+    raised = {warning: mask[at_size] for warning, mask in at_each_size.items()}
+    lacks_reference = np.any(at_each_size[StandardWarning.NO_REFERENCE], axis=1)
+    biased = raised[StandardWarning.BIASED] | (cells.get("role", "value") == "statistic")
+
+    def ranking(order: _Order) -> Ranking:
+        best = order.best
+        ranked = [best, *order.rivals]
+        timed = [row for row in ranked if np.isfinite(error_for_time[row])]
         # If even the best has no RMSE, there is no reference for an error to be small beside.
-        has_reference = np.isfinite(accuracy.rmse[here])
-        doubts = {doubt: np.array([mask[order[:2]].any()]) for doubt, mask in raised.items()}
-        return Verdict(
-            setting={a: label for a, label in labels[best].items() if a not in METHOD_AXES},
+        too_small = []
+        if np.isfinite(rmse[best]):
+            too_small = [names[row] for row in order.unranked if lacks_reference[row]]
+        of_top_two = {key: np.array([mask[ranked[:2]].any()]) for key, mask in raised.items()}
+        return Ranking(
+            setting={axis: one for axis, one in labels[best].items() if axis not in METHOD_AXES},
             best=names[best],
             n=int(cells.n[sizes[best]]),
-            equal_work=equal_work,
-            estimate=accuracy.mean[here],
-            stderr=accuracy.stderr[here],
-            rmse=accuracy.rmse[here],
+            equal_work=order.equal_work,
+            estimate=mean[best],
+            stderr=stderr[best],
+            rmse=rmse[best],
             gain=gain[best],
             biased=bool(biased[best]),
             at_floor=bool(at_floor[best]),
             deterministic=bool(accuracy.deterministic[best]),
-            rivals=[rival[row] for row in order[1:].tolist()],
-            unranked=[names[row] for row in unranked],
-            too_fine=[names[row] for row in unranked if has_reference and unresolved[row]],
-            warning=result_warnings.in_words(doubts)[0],
-            most_efficient=names[int(timed[error_for_time[timed].argmin()])] if len(timed) else "",
+            rivals=[rivals[row] for row in order.rivals],
+            unranked=[names[row] for row in order.unranked],
+            too_small_to_measure=too_small,
+            warning=in_words(of_top_two).item(),
+            most_efficient=names[min(timed, key=lambda row: error_for_time[row])] if timed else "",
         )
 
-    return [verdict(*one) for one in orders]
+    return [ranking(order) for order in orders]
 
 
-def _choose_sizes(accuracy: Accuracy, work: Floats, rows: Rows, sizes: Rows) -> tuple[Rows, bool]:
-    """Set `sizes[rows]` for equal work if possible. Returns the rows that have an RMSE there."""
-    if len(rows) == 0:
-        return rows, True
-    measured = np.isfinite(accuracy.rmse[rows]) & ~accuracy.missed[rows]
+def _rows_by_setting(cells: CellArrays, rows: Indices) -> list[list[int]]:
+    setting_count = len(cells) // cells.method_count
+    groups: dict[int, list[int]] = {}
+    for row in rows.tolist():
+        groups.setdefault(row % setting_count, []).append(row)
+    return [groups[setting] for setting in sorted(groups)]
+
+
+def _order(
+    accuracy: Accuracy, work: Floats, measured: Mask, testable: Mask, rows: list[int]
+) -> _Order:
+    """Order one setting's rows: at equal work if they have any in common, else at their largest.
+
+    `measured` is where there is an RMSE, and `testable` is where it has an interval too.
+    """
+    candidates = [row for row in rows if measured[row].any()]
+    if not candidates:
+        return _Order(best=rows[0], rivals=[], unranked=rows[1:], size_of_row={}, equal_work=True)
+
     # A deterministic error too small to measure at large n must not drag the rest back to small n.
-    leading = ~accuracy.deterministic[rows]
-    leading = leading if leading.any() else ~leading
-    sound = measured & (resamplable(accuracy)[rows] | accuracy.deterministic[rows, None])
-    for usable in (sound, measured):
-        reached = [
-            set(work[row, ok]) for row, ok in zip(rows[leading], usable[leading], strict=True)
-        ]
-        if common := set.intersection(*reached):
-            chosen = measured & (work[rows] == max(common))
-            kept = np.any(chosen, axis=1)
-            sizes[rows[kept]] = chosen[kept].argmax(axis=1)
-            return rows[kept], True
-    sizes[rows] = measured.shape[1] - 1 - measured[:, ::-1].argmax(axis=1)
-    return rows, False
+    deciding = [row for row in candidates if not accuracy.deterministic[row]] or candidates
+    common = _common_work(work, testable, deciding) or _common_work(work, measured, deciding)
+    size_of_row = {}
+    for row in candidates:
+        allowed = measured[row] & (work[row] == max(common)) if common else measured[row]
+        if allowed.any():
+            size_of_row[row] = int(last_maximum(allowed))
+
+    best, *rivals = sorted(size_of_row, key=lambda row: accuracy.rmse[row, size_of_row[row]])
+    unranked = [row for row in rows if row not in size_of_row]
+    return _Order(best, rivals, unranked, size_of_row, equal_work=bool(common))
+
+
+def _common_work(work: Floats, usable: Mask, rows: list[int]) -> set[float]:
+    """The numbers of evaluations at which every one of the rows is usable."""
+    reached = [set(work[row, usable[row]]) for row in rows]
+    return set.intersection(*reached)
+
+
+def _rivals(
+    cells: CellArrays,
+    accuracy: Accuracy,
+    orders: list[_Order],
+    sizes: Indices,
+    names: dict[int, str],
+    level: float,
+) -> dict[int, Rival]:
+    """Each row that is not the best of its setting, measured against the one that is."""
+    best_of = {row: order.best for order in orders for row in order.rivals}
+    rows, bests = np.array(list(best_of), np.intp), np.array(list(best_of.values()), np.intp)
+    found = error_ratios(cells, accuracy, rows, bests, level, sizes)
+    return {
+        row: Rival(
+            name=names[row],
+            ratio=found.ratio[pair, 0],
+            low=found.low[pair, 0],
+            high=found.high[pair, 0],
+            at_floor=bool(accuracy.at_floor[row, sizes[row]]),
+            deterministic=bool(accuracy.deterministic[row]),
+        )
+        for pair, row in enumerate(best_of)
+    }

@@ -3,74 +3,87 @@
 import math
 from dataclasses import dataclass
 
-from qmcstudy.analysis.comparison.ranking import Verdict
-from qmcstudy.analysis.wording import cell_names, number_formats
+from qmcstudy.analysis.comparison.ranking import Ranking
+from qmcstudy.analysis.wording import cell_names
+from qmcstudy.analysis.wording.number_formats import factor
 
-
-@dataclass(frozen=True)
-class Standings:
-    #: The settings in which methods compete, in words.
-    settings: list[str]
-    verdicts: list[Verdict]
-    #: Each method's RMSE over the best's, by setting; NaN where it has none. The best is first.
-    ratios: dict[str, list[float]]
-
-    @classmethod
-    def of(cls, verdicts: list[Verdict]) -> "Standings":
-        kept = [verdict for verdict in verdicts if verdict.rivals]
-        axes = cell_names.varying([verdict.setting for verdict in kept])
-        if "problem" in axes and len({v.setting["problem"] for v in kept}) == len(kept):
-            axes = ["problem"]
-        shown = {"problem", *axes}
-        settings = [
-            cell_names.describe(v.setting, [a for a in v.setting if a in shown]) for v in kept
-        ]
-        found = [{v.best: 1.0} | {rival.name: rival.ratio for rival in v.rivals} for v in kept]
-        names = dict.fromkeys(name for each in found for name in each)
-        found = [{} if v.at_floor else each for v, each in zip(kept, found, strict=True)]
-        ratios = {name: [each.get(name, math.nan) for each in found] for name in names}
-        return cls(settings, kept, dict(sorted(ratios.items(), key=lambda pair: typical(pair[1]))))
-
-    def wins(self, method: str) -> int:
-        return sum(verdict.best == method for verdict in self.verdicts)
-
-    def by_setting(self) -> dict[str, list[str]]:
-        """Columns of text: each setting's winner, and its lead over the next."""
-        return {
-            "problem": self.settings,
-            "best": [verdict.best for verdict in self.verdicts],
-            "next": [verdict.rivals[0].name for verdict in self.verdicts],
-            "lead": [
-                "exact" if v.at_floor else number_formats.factor(v.rivals[0].ratio)
-                for v in self.verdicts
-            ],
-            "significant": ["no" if v.close or v.untested else "yes" for v in self.verdicts],
-        }
-
-    def by_method(self) -> dict[str, list[str]]:
-        known = [[x for x in each if not math.isnan(x)] for each in self.ratios.values()]
-        return {
-            "method": list(self.ratios),
-            "wins": [
-                f"{self.wins(name)} of {sum(name in _names(v) for v in self.verdicts)}"
-                for name in self.ratios
-            ],
-            "typical": [number_formats.factor(typical(each)) for each in known],
-            "worst": [number_formats.factor(max(each, default=math.nan)) for each in known],
-        }
-
-
-MEANINGS = (
+STANDINGS_KEY = (
     "lead: the next method's RMSE over the best's, at equal work; typical, worst: the geometric "
     "mean and the largest, over the problems, of a method's RMSE over the best's. A problem "
     "whose best error is zero or rounding is exact, and has no ratios."
 )
 
 
-def _names(verdict: Verdict) -> set[str]:
-    return {verdict.best, *(rival.name for rival in verdict.rivals)}
+@dataclass(frozen=True)
+class Standings:
+    """The rankings of the settings in which two or more methods compete."""
+
+    rankings: list[Ranking]
+    #: The name of each ranking's setting.
+    settings: list[str]
+    #: Each method's RMSE over the best's, by setting; NaN where it has none. The best is first.
+    ratios: dict[str, list[float]]
+
+    @classmethod
+    def of(cls, rankings: list[Ranking]) -> "Standings":
+        contested = [ranking for ranking in rankings if ranking.rivals]
+        methods = dict.fromkeys(name for ranking in contested for name in _competitors(ranking))
+        by_setting = [_ratios_to_best(ranking) for ranking in contested]
+        ratios = {name: [own.get(name, math.nan) for own in by_setting] for name in methods}
+        best_first = sorted(ratios, key=lambda name: _geometric_mean(ratios[name]))
+        return cls(
+            contested, _setting_names(contested), {name: ratios[name] for name in best_first}
+        )
+
+    def by_setting(self) -> dict[str, list[str]]:
+        """Columns of text: each setting's winner, and its lead over the next."""
+        rankings = self.rankings
+        return {
+            "problem": self.settings,
+            "best": [one.best for one in rankings],
+            "next": [one.rivals[0].name for one in rankings],
+            "lead": ["exact" if one.at_floor else factor(one.rivals[0].ratio) for one in rankings],
+            "significant": ["no" if one.close or one.untested else "yes" for one in rankings],
+        }
+
+    def by_method(self) -> dict[str, list[str]]:
+        """Columns of text: how often each method wins, and how far behind the best it is."""
+        columns: dict[str, list[str]] = {"method": [], "wins": [], "typical": [], "worst": []}
+        for method, ratios in self.ratios.items():
+            entered = [ranking for ranking in self.rankings if method in _competitors(ranking)]
+            won = [ranking for ranking in entered if ranking.best == method]
+            known = [ratio for ratio in ratios if not math.isnan(ratio)]
+            columns["method"].append(method)
+            columns["wins"].append(f"{len(won)} of {len(entered)}")
+            columns["typical"].append(factor(_geometric_mean(known)))
+            columns["worst"].append(factor(max(known, default=math.nan)))
+        return columns
 
 
-def typical(ratios: list[float]) -> float:
+def _competitors(ranking: Ranking) -> list[str]:
+    return [ranking.best, *(rival.name for rival in ranking.rivals)]
+
+
+def _ratios_to_best(ranking: Ranking) -> dict[str, float]:
+    if ranking.at_floor:
+        return {}
+    return {ranking.best: 1.0} | {rival.name: rival.ratio for rival in ranking.rivals}
+
+
+def _setting_names(rankings: list[Ranking]) -> list[str]:
+    """Each problem's label, with the other axes that vary if the label alone is not unique."""
+    settings = [ranking.setting for ranking in rankings]
+    axes = cell_names.varying_axes(settings)
+    if "problem" in axes and len({setting["problem"] for setting in settings}) == len(settings):
+        axes = []
+    shown = {"problem", *axes}
+    return [
+        cell_names.describe(setting, [axis for axis in setting if axis in shown])
+        for setting in settings
+    ]
+
+
+def _geometric_mean(ratios: list[float]) -> float:
+    """Of the positive, finite ratios. With none it is infinite, so that the method sorts last."""
     logs = [math.log(ratio) for ratio in ratios if 0 < ratio < math.inf]
     return math.exp(sum(logs) / len(logs)) if logs else math.inf

@@ -1,15 +1,25 @@
-"""Convergence rates, with intervals from resampling whole replicates."""
+"""Convergence rates, with intervals from leaving out whole replicates."""
 
 import numpy as np
 import xarray as xr
 
-from qmcstudy.analysis.arrays.argument_checks import check_level, finite_number
-from qmcstudy.analysis.arrays.cell_arrays import Cells, Floats
-from qmcstudy.analysis.arrays.size_range import within
-from qmcstudy.analysis.convergence.log_log_fit import fit_lines, fitted_range
-from qmcstudy.analysis.uncertainty import result_warnings
-from qmcstudy.analysis.uncertainty.accuracy import measure, t_quantile
-from qmcstudy.analysis.uncertainty.jackknife import combine, influences, resamplable, standard_error
+from qmcstudy.analysis.arrays.argument_checks import (
+    check_level,
+    check_results_have_n,
+    finite_number,
+)
+from qmcstudy.analysis.arrays.cell_arrays import CellArrays, Floats, Indices, Mask
+from qmcstudy.analysis.convergence.log_log_fit import fit_log_log
+from qmcstudy.analysis.convergence.size_range import restrict_sizes
+from qmcstudy.analysis.uncertainty.accuracy import measure_accuracy, t_quantile
+from qmcstudy.analysis.uncertainty.jackknife import (
+    can_jackknife,
+    influences,
+    standard_error,
+    weighted_freedom,
+    weighted_influences,
+)
+from qmcstudy.analysis.wording.warning_phrases import in_words
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import choose
 
@@ -24,35 +34,49 @@ def fit_rates(
     log_power: float | xr.DataArray = 0,
     against: str = "n",
 ) -> xr.Dataset:
-    """Fit rmse = constant * n**-rate * log(n)**log_power to every cell and quantity.
+    """Fit `rmse = constant * n**-rate * log(n)**log_power` to every cell and quantity.
 
-    The fit is least squares on the log-log plot, over n_min <= n <= n_max. `log_power` is given,
-    not fitted, and may vary by cell: `(results.dimension - 1) / 2`. With `against="seconds"` the
-    mean compute time of a replicate takes the place of n in n**-rate.
+    The fit is least squares on the log-log plot. The interval is a Student-t jackknife (Tukey,
+    1958) over whole replicates. It draws no random numbers, so the same results always give the
+    same interval.
 
-    Returns `rate`, `constant`, the interval `rate_low` to `rate_high` at the confidence `level`,
-    the range `n_min` to `n_max` that was used, and `warning`, which gives any doubts, or the reason
-    why there is no rate, in words. The interval is a Student-t jackknife over whole replicates. It
-    draws no random numbers, so the same results always give the same interval.
+    Args:
+        results: the dataset from `run` or `open_results`, or a slice of it.
+        n_min: the smallest n to fit; by default the smallest that there is.
+        n_max: the largest n to fit; by default the largest that there is.
+        level: the confidence level of the interval.
+        log_power: it is given, not fitted, and may vary by cell: `(results.dimension - 1) / 2`.
+        against: "n", or "seconds" to put the mean compute time of a replicate in the place of n
+            in `n**-rate`.
+
+    Returns:
+        A dataset with `rate`, its interval `rate_low` to `rate_high`, `constant`, the range
+            `n_min` to `n_max` that was used, and `warning`, which also says why a rate is NaN.
+
+    Examples:
+        >>> import qmcstudy as qs
+        >>> grid = {"sequence": "sobol", "dimension": 1, "n": "2^4..2^9"}
+        >>> rates = qs.fit_rates(qs.run(qs.Study({"kind": "product"}, grid, seed=1)))
+        >>> round(rates.rate.item(), 1)
+        1.5
     """
     check_level(level)
-    cells = Cells.of(within(results, n_min, n_max))
+    cells = CellArrays.of(restrict_sizes(results, n_min, n_max))
     x = np.log(abscissa(cells, against))
-    power = _log_power(cells, log_power)[:, None]
-    accuracy = measure(cells)
+    power = _log_power_by_row(cells, log_power)[:, None]
+    accuracy = measure_accuracy(cells)
     y = np.log(accuracy.rmse) - np.where(power == 0, 0.0, power * np.log(np.log(cells.n)))
-    lines = fit_lines(cells, accuracy, x, y)
-    width = t_quantile(lines.freedom, level) * lines.slope_error
-    smallest, largest = fitted_range(cells, lines.used)
+    fit = fit_log_log(cells, accuracy, x, y)
+    half_width = t_quantile(fit.freedom, level) * fit.slope_error
     return cells.dataset(
         {
-            "rate": -lines.slope,
-            "rate_low": -lines.slope - width,
-            "rate_high": -lines.slope + width,
-            "constant": np.exp(lines.height - lines.slope * lines.centre),
-            "n_min": smallest,
-            "n_max": largest,
-            "warning": result_warnings.in_words(lines.raised),
+            "rate": -fit.slope,
+            "rate_low": -fit.slope - half_width,
+            "rate_high": -fit.slope + half_width,
+            "constant": np.exp(fit.height - fit.slope * fit.centre),
+            "n_min": fit.n_min,
+            "n_max": fit.n_max,
+            "warning": in_words(fit.warnings),
         },
         level=level,
     )
@@ -60,55 +84,84 @@ def fit_rates(
 
 @np.errstate(all="ignore")
 def local_rates(results: xr.Dataset, *, level: float = 0.95) -> xr.Dataset:
-    """The slope between each n and the cell's previous one: `rate`, `rate_low` and `rate_high`.
+    """The rate between each n and the cell's previous size m: log(rmse(m) / rmse(n)) / log(n / m).
 
-    Local rates that drift with n show that the asymptotic rate has not been reached. The smallest
-    n has none, and nor has one whose error is at the rounding floor, or whose replicates all agree.
+    Local rates that drift with n show that the asymptotic rate has not been reached.
+
+    Args:
+        results: the dataset from `run` or `open_results`, or a slice of it.
+        level: the confidence level of the jackknife interval.
+
+    Returns:
+        A dataset with `rate`, `rate_low` and `rate_high` at each n. They are NaN at the smallest
+            n, where the error is at the rounding floor, and where the replicates all agree.
+
+    Examples:
+        >>> import qmcstudy as qs
+        >>> grid = {"sequence": "sobol", "dimension": 1, "n": [4, 64, 1024]}
+        >>> local = qs.local_rates(qs.run(qs.Study({"kind": "product"}, grid, seed=1)))
+        >>> local.rate.squeeze().round(1).values.tolist()
+        [nan, 1.5, 1.5]
     """
     check_level(level)
-    cells = Cells.of(within(results, None, None))
-    accuracy = measure(cells)
-    usable = np.isfinite(accuracy.rmse) & ~accuracy.at_floor & ~accuracy.unanimous
-    here = np.broadcast_to(np.arange(len(cells.n)), usable.shape)
-    latest = np.maximum.accumulate(np.where(usable, here, -1), axis=1)
-    before = np.pad(latest[:, :-1], ((0, 0), (1, 0)), constant_values=-1)
-    pair = np.stack([before, here], axis=-1)
-    row = np.arange(len(cells))[:, None, None]
-    step = np.where(usable & (before >= 0), np.log(cells.n / cells.n[before]), np.nan)
-    weights = np.array([1.0, -1.0]) / step[..., None]
-    rate = (weights * np.log(accuracy.rmse)[row, pair]).sum(axis=-1)
+    check_results_have_n(results)
+    cells = CellArrays.of(results)
+    accuracy = measure_accuracy(cells)
+    usable = np.isfinite(accuracy.rmse) & ~accuracy.at_floor & ~accuracy.all_agree
+    previous = _previous_usable_size(usable)
+    current = np.broadcast_to(np.arange(len(cells.n)), usable.shape)
+    log_step = np.where(usable & (previous >= 0), np.log(cells.n / cells.n[previous]), np.nan)
+
+    # A rate is a weighted sum of the log RMSEs at the two ends of its step: (row, n, end).
+    ends = np.stack([previous, current], axis=-1)
+    weights = np.array([1.0, -1.0]) / log_step[..., None]
+    rate = (weights * _at_ends(np.log(accuracy.rmse), ends)).sum(axis=-1)
 
     error, freedom = np.full((2, *rate.shape), np.nan)
-    for rows in cells.batches(accuracy.started):
-        influence = influences(cells, accuracy, rows)[row[: len(rows)], pair[rows]]
-        each = accuracy.freedom[row[rows], pair[rows]]
-        on_rate, freedom[rows] = combine(influence, weights[rows], each)
-        error[rows] = standard_error(on_rate)
-    sound = resamplable(accuracy)[row, pair].all(axis=-1)
-    width = np.where(sound, t_quantile(freedom.round(6), level) * error, np.nan)
+    for rows in cells.batches(accuracy.started_rows):
+        influence = _at_ends(influences(cells, accuracy, rows), ends[rows])
+        freedom_of_ends = _at_ends(accuracy.freedom[rows], ends[rows])
+        error[rows] = standard_error(weighted_influences(influence, weights[rows]))
+        freedom[rows] = weighted_freedom(influence, weights[rows], freedom_of_ends)
+    has_interval = _at_ends(can_jackknife(accuracy), ends).all(axis=-1)
+    # Rounding the degrees of freedom lets those that are equal in theory share one quantile.
+    half_width = np.where(has_interval, t_quantile(freedom.round(6), level) * error, np.nan)
     return cells.dataset(
-        {"rate": rate, "rate_low": rate - width, "rate_high": rate + width}, level=level
+        {"rate": rate, "rate_low": rate - half_width, "rate_high": rate + half_width}, level=level
     )
 
 
-def abscissa(cells: Cells, against: str) -> Floats:
+def abscissa(cells: CellArrays, against: str) -> Floats:
     """What the error is measured against, (row, n): "n" or "seconds"."""
     if choose(against, ("n", "seconds"), "value of against") == "n":
-        return np.broadcast_to(cells.n, cells.estimate.shape[:2])
+        return np.broadcast_to(cells.n, (len(cells), len(cells.n)))
     if "seconds" not in cells.results.variables:
         raise InputError("these results have no `seconds`. Keep that variable, or use against='n'.")
     return cells.seconds()
 
 
-def _log_power(cells: Cells, power: float | xr.DataArray) -> Floats:
+def _previous_usable_size(usable: Mask) -> Indices:
+    """For each row and n, the index of the nearest smaller n that is usable, or -1."""
+    latest = np.maximum.accumulate(np.where(usable, np.arange(usable.shape[1]), -1), axis=1)
+    previous = np.full_like(latest, -1)
+    previous[:, 1:] = latest[:, :-1]
+    return previous
+
+
+def _at_ends(values: np.ndarray, ends: Indices) -> np.ndarray:
+    """From `values` (row, n, ...), those at the indices of n in `ends`, as (row, n, end, ...)."""
+    return values[np.arange(len(values))[:, None, None], ends]
+
+
+def _log_power_by_row(cells: CellArrays, power: float | xr.DataArray) -> Floats:
     if not isinstance(power, xr.DataArray):
         return np.full(len(cells), finite_number(power, "log_power"))
     if set(power.dims) <= set(cells.axes) and power.dtype.kind in "iuf":
-        shared = {axis: cells.results[axis] for axis in power.dims if axis in power.indexes}
-        power = power.reindex(shared)
-        fits = all(size == cells.results.sizes[axis] for axis, size in power.sizes.items())
-        if fits and np.isfinite(power.values).all():
-            return cells.spread(power.variable).astype(np.float64)
+        labels = {axis: cells.results[axis] for axis in power.dims if axis in power.indexes}
+        power = power.reindex(labels)
+        same_sizes = all(size == cells.results.sizes[axis] for axis, size in power.sizes.items())
+        if same_sizes and np.isfinite(power.values).all():
+            return cells.by_row(power).astype(np.float64)
     raise InputError(
         "log_power must be a number, or hold a number for every label of the results' axes, "
         "like (results.dimension - 1) / 2."

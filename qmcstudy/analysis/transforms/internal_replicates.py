@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from qmcstudy.analysis.arrays.argument_checks import finite_number
-from qmcstudy.analysis.arrays.size_range import within
+from qmcstudy.analysis.convergence.size_range import restrict_sizes
 from qmcstudy.errors import InputError
 
 _LEAST_BLOCKS = 3
@@ -21,7 +21,7 @@ def internal_replicates(results: xr.Dataset, size: int | None = None) -> xr.Data
     and is labelled so (Hickernell, Lemieux and Owen). Deterministic cells, fixed-size point sets
     and statistics that are no mean have no such blocks, and are NaN.
     """
-    results = within(results, None, None)
+    results = restrict_sizes(results, None, None)
     if "coefficient" in results.data_vars or "internal_replicates" in results.attrs:
         raise InputError(
             "internal replicates come from the original results. Take them first, and apply any "

@@ -7,22 +7,30 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from qmcstudy.analysis.arrays.cell_arrays import Cells, Floats, Mask, Rows
+from qmcstudy.analysis.arrays.cell_arrays import CellArrays, Floats, Indices, Mask, last_maximum
+from qmcstudy.analysis.uncertainty.moments import replicate_moments
+from qmcstudy.analysis.uncertainty.rare_events import FORMULA_ROUNDING, missed_rare_event
 
-# An error below this share of the estimates' size is rounding, not integration error.
+# An error below this share of the estimates' size is rounding, not integration error. It leaves
+# room for the several roundings that go into one value.
 ROUNDING = 16 * float(np.finfo(np.float64).eps)
-# Closed forms and the inverse normal are good to about this share, so a smaller bias is theirs.
-_FORMULA_ROUNDING = 1e-12
-# A deterministic error counts only beyond this many 95% half-widths of the reference estimate.
+
+# Without `exact`, a deterministic cell is measured against a reference: the most precise randomised
+# estimate of its integral. Its error counts only if it is this many half-widths of the reference's
+# interval, so that the reference's own error is at most about a quarter of it.
+REFERENCE_LEVEL = 0.95
 _REFERENCE_MARGIN = 4
-# Controls that leave no more than this share of the replicates' spread have fitted them exactly.
-_EXACT_FIT = 1e-9
-_KEPT_ESTIMATE, _KEPT_MARGIN = "reference estimate", "reference margin"
+# These variables carry the reference through a selection that leaves its cell or size out.
+_KEPT_ESTIMATE = "reference estimate"
+_KEPT_MARGIN = "reference margin"
+
+# An RMSE of this many standard deviations has a bias of 3/4 of one, since 1.25^2 = 1 + 0.75^2.
+_RMSE_THAT_SHOWS_BIAS = 1.25
 
 
 @dataclass(frozen=True)
 class Accuracy:
-    """Arrays of shape (row, n), NaN where a figure cannot be had."""
+    """Arrays of shape (row, n) unless stated. A figure that cannot be had is NaN."""
 
     count: Floats  # finished replicates
     freedom: Floats  # degrees of freedom of their variance
@@ -31,203 +39,180 @@ class Accuracy:
     deviation: Floats  # standard deviation of one replicate
     rmse: Floats
     kurtosis: Floats
-    at_floor: Mask
+    at_floor: Mask  # the error is zero, or no more than rounding
     missed: Mask  # the replicates agree only because none met a rare event
     all_zero: Mask  # no estimate of this integral, by any method, differs from 0
     floor: Floats  # (row,): an error below this is rounding
     exact: Floats  # (row,)
     deterministic: Mask  # (row,)
-    reference_width: Floats  # (row,): 95% half-width of the estimate that stands in for `exact`
+    reference_width: Floats  # (row,): half-width of the estimate that stands in for `exact`, or 0
 
     @property
-    def started(self) -> Rows:
-        """The rows that hold any estimate."""
-        return np.flatnonzero(self.count.any(axis=1))
+    def started(self) -> Mask:
+        """Whether each row holds any estimate."""
+        started: Mask = np.any(self.count > 0, axis=1)
+        return started
 
     @property
-    def unanimous(self) -> Mask:
-        """Where the replicates all agree, so that they show nothing of how the error varies."""
-        unanimous: Mask = self.deviation == 0
-        return unanimous
+    def started_rows(self) -> Indices:
+        return np.flatnonzero(self.started)
 
     @property
-    def last(self) -> Rows:
-        """For each row, the index of the largest n with a standard error, else an estimate."""
-        return _last(self.count, self.stderr)
+    def all_agree(self) -> Mask:
+        """Where the replicates are all equal, so that they show nothing of how the error varies."""
+        all_agree: Mask = self.deviation == 0
+        return all_agree
+
+    @property
+    def last(self) -> Indices:
+        """For each row, the index of the largest n with a standard error, else with an estimate."""
+        return _last_size(self.count, self.stderr)
+
+
+@dataclass(frozen=True)
+class _Reference:
+    """For each row, an estimate of its integral, and the least distance from it that counts."""
+
+    estimate: Floats
+    margin: Floats
 
 
 def t_quantile(freedom: ArrayLike, level: float) -> Floats:
     """The multiple of a standard error that gives a two-sided Student-t interval."""
+    # The quantile is slow, and most cells have the same degrees of freedom.
     distinct, where = np.unique(np.asarray(freedom, np.float64), return_inverse=True)
     quantiles: Floats = -stdtrit(np.where(distinct > 0, distinct, np.nan), (1 - level) / 2)
     return quantiles[where].reshape(np.shape(freedom))
 
 
 @np.errstate(all="ignore")
-def moments(values: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Count, mean, root of the sum of squared deviations and kurtosis, along the last axis."""
-    present = np.isfinite(values)
-    count = present.sum(axis=-1).astype(np.float64)
-    # Measuring from one of the values keeps the digits of a tiny spread, and a zero spread zero.
-    origin = np.take_along_axis(values, present.argmax(axis=-1)[..., None], axis=-1)
-    offsets = np.where(present, values - origin, 0.0)
-    shift = offsets.sum(axis=-1) / count
-    squares, scale = scaled_squares(np.where(present, offsets - shift[..., None], 0.0))
-    total = squares.sum(axis=-1)
-    kurtosis = count * (squares * squares).sum(axis=-1) / total**2
-    return count, origin[..., 0] + shift, scale * np.sqrt(total), kurtosis
+def measure_accuracy(cells: CellArrays) -> Accuracy:
+    """Each row's mean and error at each n.
 
-
-def scaled_squares(errors: Floats) -> tuple[Floats, Floats]:
-    """(errors / scale)^2 and the scale, chosen so that nothing overflows or underflows."""
-    scale = np.abs(errors).max(axis=-1)
-    return (errors / np.where(scale > 0, scale, 1.0)[..., None]) ** 2, scale
-
-
-def tied_with_median(values: Floats, count: Floats) -> Floats:
-    """How many of the `count` values along the last axis equal the middle one."""
-    ordered = np.sort(values, axis=-1)
-    middle = np.take_along_axis(ordered, (count // 2).astype(np.intp)[..., None], axis=-1)
-    tied: Floats = (ordered == middle).sum(axis=-1, dtype=np.float64)
-    return tied
-
-
-@np.errstate(all="ignore")
-def measure(cells: Cells) -> Accuracy:
-    """The RMSE is about `exact` where that is known, else it is the standard deviation."""
-    count, mean, root, kurtosis = np.empty((4, *cells.estimate.shape[:2]))
-    for rows in cells.batches(np.arange(len(cells))):
-        count[rows], mean[rows], root[rows], kurtosis[rows] = moments(cells.estimate[rows])
+    The RMSE is measured about `exact` where that is known. Otherwise it is a randomised cell's
+    standard deviation, or a deterministic cell's distance from the reference.
+    """
+    moments = replicate_moments(cells, cells.estimate)
+    count, mean, root_sum_squares = moments.count, moments.mean, moments.root_sum_squares
     exact = cells.get("exact", np.nan).astype(np.float64)
-    deterministic = _deterministic(cells)
+    has_exact = np.isfinite(exact)
+    deterministic = _is_deterministic(cells)
 
     # With J fitted control coefficients the mean is a regression's intercept: it has J fewer
     # degrees of freedom, and for normal errors (R - 2)/(R - J - 2) times the variance.
     fitted = np.nan_to_num(cells.get("fitted_controls", 0.0, "n"))
     leverage = np.nan_to_num(cells.get("leverage", 0.0, "n"))
-    loss = np.sqrt(1 + fitted / np.maximum(count - fitted - 2, 1))
+    fitting_loss = np.sqrt(1 + fitted / np.maximum(count - fitted - 2, 1))
     freedom = np.where((count > 1) & (count - 1 > fitted), count - 1 - fitted, np.nan)
-    stderr = root * np.sqrt((1 / count + leverage) / freedom)
-    deviation = loss * root / np.sqrt(freedom)
-    # A difference of prices that met nothing is not 0, but the rounding of those prices.
-    noise = cells.rounding("absolute")
-    faint = np.maximum(np.abs(mean), deviation) < noise[:, None]
-    faint &= ~(np.abs(exact) <= noise)[:, None]
-    missed = np.isfinite(freedom) & (faint | _missed(cells, mean, root, deterministic))
-    stderr[missed] = deviation[missed] = 0
+    stderr = root_sum_squares * np.sqrt((1 / count + leverage) / freedom)
+    deviation = fitting_loss * root_sum_squares / np.sqrt(freedom)
 
+    # A bumped Greek that met no payoff is not exactly 0: it holds the rounding of its prices.
+    absolute_rounding = cells.rounding("absolute")
+    only_rounding = np.maximum(np.abs(mean), deviation) < absolute_rounding[:, None]
+    truly_zero = np.abs(exact) <= absolute_rounding
+    missed = missed_rare_event(cells, moments, deterministic)
+    missed |= only_rounding & ~truly_zero[:, None]
+    missed &= np.isfinite(freedom)
+    stderr[missed] = 0
+    deviation[missed] = 0
+
+    # The sum of (x - exact)^2 is that of (x - mean)^2, plus R times the squared bias.
     bias = np.abs(mean - exact[:, None])
-    about_exact = np.where(
-        count == 1,
-        bias,
-        loss * np.hypot(root, np.sqrt(count) * bias) / np.sqrt(freedom + 1 + count * leverage),
-    )
-    rmse = np.where(np.isfinite(exact)[:, None], about_exact, deviation)
-    unknown = deterministic & ~np.isfinite(exact)
-    reference_width = np.zeros(len(cells))
-    if unknown.any():
-        best, margin = _most_precise(cells, count, mean, stderr, freedom)
-        kept = cells.get(_KEPT_MARGIN, np.nan)
-        best = np.where((kept < margin) | np.isnan(margin), cells.get(_KEPT_ESTIMATE, np.nan), best)
-        margin = np.fmin(kept, margin)
-        reference_width[unknown] = margin[unknown] / _REFERENCE_MARGIN
-        distance = np.abs(mean - best[:, None])
-        rmse[unknown] = np.where(distance >= margin[:, None], distance, np.nan)[unknown]
+    root_about_exact = np.hypot(root_sum_squares, np.sqrt(count) * bias)
+    about_exact = fitting_loss * root_about_exact / np.sqrt(freedom + 1 + count * leverage)
+    rmse = np.where(has_exact[:, None], np.where(count == 1, bias, about_exact), deviation)
 
-    rmse[missed & ~np.isfinite(exact)[:, None]] = np.nan
-    size = _magnitude(cells, mean, deviation)[:, None]
-    stuck = (rmse <= _FORMULA_ROUNDING * size) & (rmse > 1.25 * deviation)
-    floor = np.maximum(cells.rounding("relative"), ROUNDING) * size[:, 0] + noise
-    at_floor = (rmse <= floor[:, None]) | stuck
+    needs_reference = deterministic & ~has_exact
+    reference_width = np.zeros(len(cells))
+    if needs_reference.any():
+        reference = _or_kept_reference(cells, _most_precise(cells, count, mean, stderr, freedom))
+        reference_width[needs_reference] = reference.margin[needs_reference] / _REFERENCE_MARGIN
+        distance = np.abs(mean - reference.estimate[:, None])
+        distance = np.where(distance >= reference.margin[:, None], distance, np.nan)
+        rmse[needs_reference] = distance[needs_reference]
+    rmse[missed & ~has_exact[:, None]] = np.nan
+
+    magnitude = _magnitude(cells, mean, deviation)
+    floor = np.maximum(cells.rounding("relative"), ROUNDING) * magnitude + absolute_rounding
+    # A tiny bias is the error of the closed form that gave `exact`, and no n will remove it.
+    tiny = rmse <= FORMULA_ROUNDING * magnitude[:, None]
+    at_floor = (rmse <= floor[:, None]) | (tiny & (rmse > _RMSE_THAT_SHOWS_BIAS * deviation))
+    vanishes = (magnitude < np.finfo(np.float64).tiny) & (exact != 0)
     return Accuracy(
-        count,
-        freedom,
-        mean,
-        stderr,
-        deviation,
-        rmse,
-        kurtosis,
-        at_floor,
-        missed & ~at_floor,
-        (count > 0) & (size < np.finfo(np.float64).tiny) & (exact != 0)[:, None],
-        floor,
-        exact,
-        deterministic,
-        reference_width,
+        count=count,
+        freedom=freedom,
+        mean=mean,
+        stderr=stderr,
+        deviation=deviation,
+        rmse=rmse,
+        kurtosis=moments.kurtosis,
+        at_floor=at_floor,
+        missed=missed & ~at_floor,
+        all_zero=(count > 0) & vanishes[:, None],
+        floor=floor,
+        exact=exact,
+        deterministic=deterministic,
+        reference_width=reference_width,
     )
 
 
 def with_reference(results: xr.Dataset) -> xr.Dataset:
     """`results`, carrying each integral's most precise estimate so that it outlives a selection."""
-    cells = Cells.of(results)
-    if not _deterministic(cells).any():
+    cells = CellArrays.of(results)
+    if not _is_deterministic(cells).any():
         return results
-    found = measure(cells)
-    best, margin = _most_precise(cells, found.count, found.mean, found.stderr, found.freedom)
-    kept = {_KEPT_ESTIMATE: best, _KEPT_MARGIN: margin}
-    return results.assign({name: (cells.axes, v.reshape(cells.shape)) for name, v in kept.items()})
+    accuracy = measure_accuracy(cells)
+    reference = _most_precise(
+        cells, accuracy.count, accuracy.mean, accuracy.stderr, accuracy.freedom
+    )
+    return results.assign(
+        {
+            _KEPT_ESTIMATE: (cells.axes, reference.estimate.reshape(cells.shape)),
+            _KEPT_MARGIN: (cells.axes, reference.margin.reshape(cells.shape)),
+        }
+    )
 
 
-def _deterministic(cells: Cells) -> Mask:
+def _is_deterministic(cells: CellArrays) -> Mask:
     if "deterministic" in cells.results.variables:
         return cells.get("deterministic", False).astype(np.bool_)
     planned_once: Mask = np.fmax.reduce(cells.get("planned", 0, "n"), axis=1) == 1
     return planned_once
 
 
-def _last(count: Floats, stderr: Floats) -> Rows:
-    merit = (count > 0).astype(np.intp) + np.isfinite(stderr)
-    last: Rows = count.shape[1] - 1 - merit[:, ::-1].argmax(axis=1)
-    return last
+def _last_size(count: Floats, stderr: Floats) -> Indices:
+    preference = np.where(np.isfinite(stderr), 2, np.where(count > 0, 1, 0))
+    return last_maximum(preference)
 
 
 def _most_precise(
-    cells: Cells, count: Floats, mean: Floats, stderr: Floats, freedom: Floats
-) -> tuple[Floats, Floats]:
-    """For each row, the best estimate of its integral, and how far off an error must be from it."""
-    last = np.arange(len(cells)), _last(count, stderr)
-    width = (t_quantile(freedom[last], 0.95) * stderr[last]).reshape(cells.methods, -1)
+    cells: CellArrays, count: Floats, mean: Floats, stderr: Floats, freedom: Floats
+) -> _Reference:
+    """For each setting, the estimate of the method with the narrowest interval at its largest n."""
+    at_last_size = np.arange(len(cells)), _last_size(count, stderr)
+    width = t_quantile(freedom[at_last_size], REFERENCE_LEVEL) * stderr[at_last_size]
+    width = cells.by_setting(width)
     # Replicates that all agree may all have missed a rare payoff, so they are the last resort.
-    merit = np.where(width > 0, width, np.where(width == 0, np.finfo(np.float64).max, np.inf))
-    best = merit.argmin(axis=0), np.arange(width.shape[1])
-    estimate = mean[last].reshape(width.shape)[best]
-    return np.tile(estimate, cells.methods), np.tile(_REFERENCE_MARGIN * width[best], cells.methods)
+    ranked_by = np.where(width > 0, width, np.where(width == 0, np.finfo(np.float64).max, np.inf))
+    best = ranked_by.argmin(axis=0), np.arange(width.shape[1])
+    return _Reference(
+        estimate=cells.for_every_method(cells.by_setting(mean[at_last_size])[best]),
+        margin=cells.for_every_method(_REFERENCE_MARGIN * width[best]),
+    )
 
 
-def _missed(cells: Cells, mean: Floats, root: Floats, deterministic: Mask) -> Mask:
-    """Where the replicates agree only because too few of them met a rare event."""
-    missed: Mask = (root == 0) & _on_the_edge(cells, cells.estimate, mean, deterministic)
-    if "uncontrolled" not in cells.results.variables:
-        return missed
-    # Controls move estimates to both sides of the edge, and can fit a few payoffs exactly.
-    values = cells.get("uncontrolled", np.nan, "n", "replicate")
-    count, raw_mean, raw_root, tied = np.empty((4, *mean.shape))
-    for rows in cells.batches(np.arange(len(cells))):
-        count[rows], raw_mean[rows], raw_root[rows], _ = moments(values[rows])
-        tied[rows] = tied_with_median(values[rows], count[rows])
-    on_the_edge = _on_the_edge(cells, values, raw_mean, deterministic)
-    rare = np.where(raw_root == 0, on_the_edge, 2 * tied > count)
-    missed |= rare & (root <= _EXACT_FIT * raw_root)
-    return missed
+def _or_kept_reference(cells: CellArrays, found: _Reference) -> _Reference:
+    """`found`, or the reference that `with_reference` kept where that is more precise."""
+    kept_margin = cells.get(_KEPT_MARGIN, np.nan)
+    use_kept = (kept_margin < found.margin) | np.isnan(found.margin)
+    return _Reference(
+        estimate=np.where(use_kept, cells.get(_KEPT_ESTIMATE, np.nan), found.estimate),
+        margin=np.fmin(kept_margin, found.margin),
+    )
 
 
-def _on_the_edge(cells: Cells, values: Floats, mean: Floats, deterministic: Mask) -> Mask:
-    """Where other randomised estimates of the same integral differ, and all to one side.
-
-    Unbiased estimates fall on both sides of the truth, so such a value is not the truth.
-    """
-
-    def extreme(pick: np.ufunc) -> Floats:
-        own = np.where(deterministic, np.nan, pick.reduce(values, axis=(1, 2)))
-        return np.tile(pick.reduce(own.reshape(cells.methods, -1), axis=0), cells.methods)[:, None]
-
-    lowest, highest = extreme(np.fmin), extreme(np.fmax)
-    apart = highest - lowest > _FORMULA_ROUNDING * np.abs(mean)
-    edge: Mask = apart & ((mean == lowest) | (mean == highest))
-    return edge
-
-
-def _magnitude(cells: Cells, mean: Floats, deviation: Floats) -> Floats:
-    """The size of the numbers that were summed. If the integral is 0, only a spread shows it."""
-    size = np.fmax.reduce(np.fmax(np.abs(mean), deviation), axis=1)
-    return np.tile(np.fmax.reduce(size.reshape(cells.methods, -1), axis=0), cells.methods)
+def _magnitude(cells: CellArrays, mean: Floats, deviation: Floats) -> Floats:
+    """The size of the numbers that were summed, by row. If the integral is 0, a spread shows it."""
+    of_row = np.fmax.reduce(np.fmax(np.abs(mean), deviation), axis=1)
+    return cells.for_every_method(np.fmax.reduce(cells.by_setting(of_row), axis=0))

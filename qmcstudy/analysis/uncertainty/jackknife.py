@@ -7,45 +7,61 @@ allows for the points that different n, or different cells, share.
 
 import numpy as np
 
-from qmcstudy.analysis.arrays.cell_arrays import Cells, Floats, Mask, Rows
-from qmcstudy.analysis.uncertainty.accuracy import Accuracy, scaled_squares, tied_with_median
+from qmcstudy.analysis.arrays.cell_arrays import CellArrays, Floats, Indices, Mask
+from qmcstudy.analysis.uncertainty.accuracy import Accuracy
+from qmcstudy.analysis.uncertainty.moments import scaled_squares, tied_with_median
 
-#: One wild size, such as the first to meet a rare event, must not widen all the others for ever.
-_MOST_POOLED = 4.0
+# The kurtosis of fewer replicates is the same whatever their values.
+LEAST_REPLICATES_FOR_KURTOSIS = 4
+
+# The widening's constants were settled on the table of coverage in docs/statistics.md, which
+# studies/calibration/coverage_table.py makes.
+#
+# This caps R times a size's variance, and the excess kurtosis. One wild size, such as the first to
+# meet a rare event, must not widen all the others without limit.
+_POOLING_CAP = 4.0
+# The variance grows by these multiples of the excess kurtosis, and of the share of tied replicates.
+# Linear scrambling is known to have rarer and larger errors than any sample shows.
+_KURTOSIS_WEIGHT = 0.5
+_KURTOSIS_WEIGHT_IF_LINEAR = 1.0
+_TIES_WEIGHT = 1.5
 
 
-def resamplable(accuracy: Accuracy) -> Mask:
+def can_jackknife(accuracy: Accuracy) -> Mask:
     """Where an RMSE can still be had after leaving a replicate out, (row, n)."""
+    # An RMSE needs one replicate if it is about `exact`, and two if it is about their mean.
     needed = np.where(np.isfinite(accuracy.exact), 2, 3)[:, None]
     return (accuracy.count >= needed) & np.isfinite(accuracy.freedom) & ~accuracy.missed
 
 
 @np.errstate(all="ignore")
-def influences(cells: Cells, accuracy: Accuracy, rows: Rows) -> Floats:
+def influences(cells: CellArrays, accuracy: Accuracy, rows: Indices) -> Floats:
     """Each replicate's influence on log RMSE, (row, n, replicate); 0 for a missing replicate.
 
     It is sqrt((R - 1)/R) (L_r - mean L), where L_r is log RMSE without replicate r, times
-    `_widening`. It means something only where `resamplable` holds.
+    `_widening`. It means something only where `can_jackknife` holds.
     """
     values = cells.estimate[rows]
     present = np.isfinite(values)
     count = accuracy.count[rows][..., None]
     exact = accuracy.exact[rows][:, None, None]
-    known = np.isfinite(exact)
-    centre = np.where(known, exact, accuracy.mean[rows][..., None])
+    has_exact = np.isfinite(exact)
+    centre = np.where(has_exact, exact, accuracy.mean[rows][..., None])
     squares, _ = scaled_squares(np.where(present, values - centre, 0.0))
-    # Without `exact`, leaving a replicate out moves the mean too.
-    share = squares * (np.where(known, 1.0, count / (count - 1)) / squares.sum(-1, keepdims=True))
-    left_out = 0.5 * np.log(np.maximum(1 - share, np.finfo(np.float64).eps))
+    # Without `exact`, leaving a replicate out moves the mean too, which removes a little more.
+    moved_mean = np.where(has_exact, 1.0, count / (count - 1))
+    share_removed = squares * (moved_mean / squares.sum(axis=-1, keepdims=True))
+    left_out = 0.5 * np.log(np.maximum(1 - share_removed, np.finfo(np.float64).eps))
     centred = left_out - left_out.sum(axis=-1, keepdims=True) / count
-    # The last factor is 1 unless fitted control coefficients took degrees of freedom.
+    # (R - 1)/freedom is 1 unless fitted control coefficients took degrees of freedom.
     scale = np.sqrt((count - 1) / count * (count - 1) / accuracy.freedom[rows][..., None])
     influence = centred * scale
     influence = np.where(present & np.isfinite(influence), influence, 0.0)
-    return influence * _widening(cells, accuracy, rows, (influence**2).sum(axis=-1))[..., None]
+    variance = (influence**2).sum(axis=-1)
+    return influence * _widening(cells, accuracy, rows, variance)[..., None]
 
 
-def _widening(cells: Cells, accuracy: Accuracy, rows: Rows, variance: Floats) -> Floats:
+def _widening(cells: CellArrays, accuracy: Accuracy, rows: Indices, variance: Floats) -> Floats:
     """What the jackknife's error at each n must be multiplied by, (row, n).
 
     Replicates that miss the rare large errors understate both the RMSE and its uncertainty, so the
@@ -53,33 +69,43 @@ def _widening(cells: Cells, accuracy: Accuracy, rows: Rows, variance: Floats) ->
     given less than their mean variance. Heavy tails and ties, averaged over n, add to that.
     """
     count = accuracy.count[rows]
-    sound = resamplable(accuracy)[rows] & ~accuracy.at_floor[rows] & (variance > 0) & (count > 3)
+    usable = can_jackknife(accuracy)[rows] & ~accuracy.at_floor[rows]
+    usable &= (variance > 0) & (count >= LEAST_REPLICATES_FOR_KURTOSIS)
 
-    def pooled(values: Floats) -> Floats:
-        total = np.where(sound, values, 0.0).sum(axis=1, keepdims=True)
-        return np.asarray(total / np.maximum(sound.sum(axis=1, keepdims=True), 1))
+    def mean_over_sizes(values: Floats) -> Floats:
+        total = np.where(usable, values, 0.0).sum(axis=1, keepdims=True)
+        return np.asarray(total / np.maximum(usable.sum(axis=1, keepdims=True), 1))
 
-    usual = pooled(np.minimum(variance * count, _MOST_POOLED)) / count
-    excess = np.maximum(pooled(accuracy.kurtosis[rows] * (count + 1) / (3 * (count - 1))) - 1, 0)
-    # Linear scrambling is known to have rarer and larger errors than any sample shows.
+    usual_variance = mean_over_sizes(np.minimum(variance * count, _POOLING_CAP)) / count
+    # The sample kurtosis of R normal errors has the mean 3 (R - 1)/(R + 1).
+    relative_kurtosis = accuracy.kurtosis[rows] * (count + 1) / (3 * (count - 1))
+    excess_kurtosis = np.clip(mean_over_sizes(relative_kurtosis) - 1, 0, _POOLING_CAP)
     linear = cells.get("randomisation", "")[rows, None] == "linear"
-    tied = pooled((tied_with_median(cells.estimate[rows], count) - 1) / count)
-    tails = 1 + np.where(linear, 1.0, 0.5) * np.minimum(excess, _MOST_POOLED) + 1.5 * tied
-    return np.where(sound, np.sqrt(np.maximum(usual / variance, 1) * tails), 1.0)
+    kurtosis_weight = np.where(linear, _KURTOSIS_WEIGHT_IF_LINEAR, _KURTOSIS_WEIGHT)
+    tied_share = mean_over_sizes((tied_with_median(cells.estimate[rows], count) - 1) / count)
+    for_tails = 1 + kurtosis_weight * excess_kurtosis + _TIES_WEIGHT * tied_share
+    return np.where(usable, np.sqrt(np.maximum(usual_variance / variance, 1) * for_tails), 1.0)
+
+
+def weighted_influences(influence: Floats, weights: Floats) -> Floats:
+    """The influences (..., replicate) on a sum of log RMSEs with these weights (..., term)."""
+    combined: Floats = np.einsum("...k,...kr->...r", weights, influence)
+    return combined
 
 
 @np.errstate(all="ignore")
-def combine(influence: Floats, weights: Floats, freedom: Floats) -> tuple[Floats, Floats]:
-    """Influences (..., replicate) and degrees of freedom of a weighted sum of log RMSEs.
+def weighted_freedom(influence: Floats, weights: Floats, freedom: Floats) -> Floats:
+    """The degrees of freedom of that sum, from those of its terms (..., term).
 
-    The terms run along the last axis of `weights` and `freedom`. Each lends its degrees of freedom
-    in proportion to its variance, so that a term with few replicates widens the interval.
+    It is their harmonic mean, weighted by each term's share of the variance, so that a term with
+    few replicates widens the interval.
     """
     used = weights != 0
-    share = np.where(used, weights**2 * (influence**2).sum(axis=-1) + np.finfo(np.float64).tiny, 0)
+    variance = weights**2 * (influence**2).sum(axis=-1) + np.finfo(np.float64).tiny
+    share = np.where(used, variance, 0)
     share /= share.sum(axis=-1, keepdims=True)
-    pooled = 1 / np.where(used, share / freedom, 0.0).sum(axis=-1)
-    return np.einsum("...k,...kr->...r", weights, influence), pooled
+    pooled: Floats = 1 / np.where(used, share / freedom, 0.0).sum(axis=-1)
+    return pooled
 
 
 def standard_error(influence: Floats) -> Floats:

@@ -1,172 +1,102 @@
-"""Reasons to doubt a figure: how each is detected, and the words for it."""
+"""Finds the warnings that hold for each cell's estimates at each n.
 
-from collections.abc import Mapping
-from enum import Enum
-from typing import Any, NamedTuple
+The thresholds are this project's own. The table of coverage in docs/statistics.md shows how often
+they are passed by sound cells and by unsound ones.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from qmcstudy.analysis.arrays.cell_arrays import Cells, Floats, Mask
-from qmcstudy.analysis.uncertainty.accuracy import Accuracy, t_quantile, tied_with_median
+from qmcstudy.analysis.arrays.cell_arrays import CellArrays, Floats, Mask
+from qmcstudy.analysis.uncertainty.accuracy import Accuracy, t_quantile
+from qmcstudy.analysis.uncertainty.jackknife import LEAST_REPLICATES_FOR_KURTOSIS
+from qmcstudy.analysis.uncertainty.moments import tied_with_median
+from qmcstudy.analysis.wording.warning_phrases import SEPARATOR, RaisedWarnings, StandardWarning
 
-SEPARATOR = "; "
-
-
-class StandardWarning(Enum):
-    """The phrase that goes into a `warning` variable, and what it means."""
-
-    ALL_ZERO = (
-        "all zero (underflow or rare event)",
-        "Every value was 0, or the values cancelled exactly. Either they underflow, as exp(-1000) "
-        "does, or no point met a rare event, or the integral is 0. Rescale the integrand, or use "
-        "more points or importance sampling.",
-    )
-    ZERO = (
-        "zero error",
-        "The method is exact here, or its error is all rounding, or no replicate met a rare "
-        "event. There is no rate to fit.",
-    )
-    FLOOR = (
-        "rounding floor",
-        "At some n the error is zero or as small as the rounding of the values, which is coarser "
-        "for float32 and for a difference of prices. The fit leaves those sizes out.",
-    )
-    MISSED = (
-        "rare event missed",
-        "At some n every replicate gave the same estimate, and other estimates show it to be "
-        "wrong; or a bumped Greek holds only the rounding of its prices. Its standard error of 0 "
-        "means nothing, and the fit leaves those sizes out. Use more points, or importance "
-        "sampling.",
-    )
-    NO_REFERENCE = (
-        "no reference",
-        "A deterministic error needs `exact`, or a far more precise randomised estimate. Sizes "
-        "without either are left out. Give `exact`, or add a randomisation.",
-    )
-    FEW_SIZES = (
-        "too few sizes",
-        "A rate needs two values of n, and a trustworthy one needs four that span a factor of 8.",
-    )
-    FEW_REPLICATES = (
-        "too few replicates",
-        "Fewer than 8 replicates give a rough error and a wide interval, or none. Use 32.",
-    )
-    CURVED = (
-        "not yet asymptotic",
-        "The log-log plot is curved, so the rate is an average over this range of n. Fit the "
-        "larger n alone, or run further.",
-    )
-    HEAVY_TAILS = (
-        "heavy tails",
-        "Rare large errors carry the variance, and these replicates may have missed them: the "
-        "RMSE may be too low, the rate too steep and the intervals too narrow. Use many more "
-        "replicates. If the randomisation is `linear`, changing it to `owen` also helps.",
-    )
-    TIES = (
-        "tied replicates",
-        "Most replicates give the very same estimate, as with a jump or a rare payoff, so the "
-        "intervals may be too narrow. Use more replicates.",
-    )
-    BIASED = (
-        "misses exact",
-        "The estimate is much further from `exact` than its standard error allows. Either `exact` "
-        "is wrong, or the estimator is biased, or the replicates missed a rare event.",
-    )
-    UNMET = (
-        "tolerance not met",
-        "The cell has not met the tolerance of [stop], or its replicates are tied, as on a missed "
-        "rare event. Add larger n, or finish the run.",
-    )
-    UNFINISHED = ("unfinished", "Some replicates are missing. Running the study again adds them.")
-    CONSERVATIVE = (
-        "conservative",
-        "The replicates are consecutive blocks of one randomisation. Their errors tend to cancel, "
-        "so the standard error tends to overstate the error of their mean.",
-    )
-
-    def __init__(self, phrase: str, meaning: str) -> None:
-        self.phrase = phrase
-        self.meaning = meaning
+# With 8 normal replicates, the RMSE's own standard error is about a quarter of it.
+ENOUGH_REPLICATES = 8
+# This level is so high that even a study of thousands of cells seldom has a false alarm.
+_BIAS_LEVEL = 1 - 1e-6
+# A kurtosis is beyond chance at this many standard deviations above that of normal errors. Linear
+# scrambling is known to have heavy tails, so it takes less evidence.
+_KURTOSIS_DEVIATIONS = 4
+_KURTOSIS_DEVIATIONS_IF_LINEAR = 2
+# The squared relative error of a variance is (kurtosis - 1)/R. Tails matter if that is above 1/25,
+# which is a relative error of a fifth.
+_REPLICATES_PER_UNIT_OF_KURTOSIS = 25
+# When this many replicates differ from the tied ones, they alone are enough for an interval.
+_ENOUGH_UNTIED = 30
 
 
 class StoredWarning(NamedTuple):
-    """A doubt that the problem or method itself raised, and that is stored with the results."""
+    """A warning that the problem or method itself raised, and that is stored with the results."""
 
     phrase: str
     meaning: str
 
 
-Doubt = StandardWarning | StoredWarning
-Raised = dict[Doubt, Mask]
-
-
-def in_words(raised: Mapping[Doubt, Mask]) -> NDArray[Any]:
-    """The phrases of the doubts raised at each position, joined; "" where there are none."""
-    by_phrase: dict[str, Mask] = {}
-    for doubt in (*(d for d in raised if isinstance(d, StoredWarning)), *StandardWarning):
-        if doubt in raised:
-            by_phrase[doubt.phrase] = by_phrase.get(doubt.phrase, False) | raised[doubt]
-    kind = np.int64 if len(by_phrase) < 63 else object
-    codes = np.asarray(sum(mask.astype(kind) << bit for bit, mask in enumerate(by_phrase.values())))
-    distinct, where = np.unique(codes, return_inverse=True)
-    texts = [
-        SEPARATOR.join(phrase for bit, phrase in enumerate(by_phrase) if code >> bit & 1)
-        for code in distinct
-    ]
-    return np.array(texts, dtype=object)[where].reshape(codes.shape)
-
-
-def cautions(cells: Cells) -> dict[StoredWarning, Mask]:
-    """Where each line "phrase: meaning" of the `caution` variable holds, (row, n)."""
+def stored_warnings(cells: CellArrays) -> dict[StoredWarning, Mask]:
+    """Where each line "phrase: meaning" of the dataset's `caution` variable holds, (row, n)."""
     stored = cells.optional("caution")
     if stored is None:
         return {}
-    codes, texts = pd.factorize(stored.values.astype(object).ravel())
-    code = cells.spread(stored.copy(data=codes.reshape(stored.shape)), "n")
-    holders: dict[StoredWarning, list[int]] = {}
-    for index, text in enumerate(texts):
-        for line in filter(None, str(text).split("\n")):
-            phrase, _, meaning = line.partition(": ")
-            holders.setdefault(StoredWarning(phrase.replace(SEPARATOR, ", "), meaning), []).append(
-                index
-            )
-    return {caution: np.isin(code, indices) for caution, indices in holders.items()}
+    codes, distinct_texts = pd.factorize(stored.values.astype(object).ravel())
+    code_by_row = cells.by_row(stored.copy(data=codes.reshape(stored.shape)), "n")
+    codes_of: dict[StoredWarning, list[int]] = {}
+    for code, text in enumerate(distinct_texts):
+        for line in str(text).split("\n"):
+            if line:
+                phrase, _, meaning = line.partition(": ")
+                warning = StoredWarning(phrase.replace(SEPARATOR, ", "), meaning)
+                codes_of.setdefault(warning, []).append(code)
+    return {warning: np.isin(code_by_row, own) for warning, own in codes_of.items()}
 
 
 @np.errstate(all="ignore")
-def at_each_size(cells: Cells, accuracy: Accuracy) -> Raised:
-    """The doubts about the estimates, (row, n)."""
-    count, deterministic = accuracy.count, accuracy.deterministic[:, None]
-    started = count > 0
-    internal = "internal_replicates" in cells.results.attrs
-    miss = np.abs(accuracy.mean - accuracy.exact[:, None])
-    allowed = t_quantile(accuracy.freedom, 1 - 1e-6) * accuracy.stderr
-    # A slice of the replicate axis is the user's choice, not unfinished work.
-    planned = np.minimum(cells.get("planned", 0, "n"), cells.estimate.shape[-1])
-    raised: Raised = {}
-    # One mask for each phrase: a sweep may word its caution in thousands of ways.
-    for caution, mask in cautions(cells).items():
-        key = StoredWarning(caution.phrase, "")
-        raised[key] = raised.get(key, False) | mask
-    # A quantity that a cell's method or problem does not have is not awaited.
-    excused = (count.sum(axis=1) == 0)[:, None] & (_most_of_any_quantity(cells, count) >= planned)
+def warnings_at_each_size(cells: CellArrays, accuracy: Accuracy) -> RaisedWarnings:
+    """The stored and the standard warnings about the estimates, as masks of shape (row, n)."""
+    raised: RaisedWarnings = {}
+    # There is one mask for each phrase, since a sweep may word its meaning in thousands of ways.
+    for warning, mask in stored_warnings(cells).items():
+        raised[warning.phrase] = raised.get(warning.phrase, False) | mask
+
+    started = accuracy.count > 0
+    deterministic = accuracy.deterministic[:, None]
+    few_replicates = accuracy.count < ENOUGH_REPLICATES
     return raised | {
         StandardWarning.ALL_ZERO: accuracy.all_zero,
         StandardWarning.FLOOR: accuracy.at_floor & ~accuracy.all_zero,
         StandardWarning.MISSED: accuracy.missed,
         StandardWarning.NO_REFERENCE: started & deterministic & np.isnan(accuracy.rmse),
-        StandardWarning.FEW_REPLICATES: started & ~deterministic & (count < 8),
-        StandardWarning.HEAVY_TAILS: started & _heavy_tails(cells, accuracy)[:, None],
-        StandardWarning.TIES: _ties(cells, accuracy),
-        StandardWarning.BIASED: (miss > allowed + accuracy.floor[:, None]) & ~accuracy.at_floor,
-        StandardWarning.UNFINISHED: (count < planned) & ~excused,
-        StandardWarning.CONSERVATIVE: started & internal,
+        StandardWarning.FEW_REPLICATES: started & ~deterministic & few_replicates,
+        StandardWarning.HEAVY_TAILS: started & _has_heavy_tails(cells, accuracy)[:, None],
+        StandardWarning.TIES: _is_mostly_tied(cells, accuracy),
+        StandardWarning.BIASED: _misses_exact(accuracy),
+        StandardWarning.UNFINISHED: _is_unfinished(cells, accuracy),
+        StandardWarning.CONSERVATIVE: started & ("internal_replicates" in cells.results.attrs),
     }
 
 
-def _most_of_any_quantity(cells: Cells, count: Floats) -> Floats:
+def _misses_exact(accuracy: Accuracy) -> Mask:
+    distance = np.abs(accuracy.mean - accuracy.exact[:, None])
+    allowed = t_quantile(accuracy.freedom, _BIAS_LEVEL) * accuracy.stderr + accuracy.floor[:, None]
+    return (distance > allowed) & ~accuracy.at_floor
+
+
+def _is_unfinished(cells: CellArrays, accuracy: Accuracy) -> Mask:
+    # A slice of the replicate axis is the user's choice, not unfinished work.
+    planned = np.minimum(cells.get("planned", 0, "n"), cells.results.sizes["replicate"])
+    # If a cell has finished with no estimate at all of some quantity, it lacks that quantity.
+    cell_finished = _most_of_any_quantity(cells, accuracy.count) >= planned
+    lacks_quantity = ~accuracy.started[:, None] & cell_finished
+    unfinished: Mask = (accuracy.count < planned) & ~lacks_quantity
+    return unfinished
+
+
+def _most_of_any_quantity(cells: CellArrays, count: Floats) -> Floats:
+    """For each row and n, the largest `count` among the quantities of its cell."""
     if "quantity" not in cells.axes:
         return count
     shaped = count.reshape(*cells.shape, -1)
@@ -174,33 +104,38 @@ def _most_of_any_quantity(cells: Cells, count: Floats) -> Floats:
     return np.broadcast_to(most, shaped.shape).reshape(count.shape)
 
 
-def _heavy_tails(cells: Cells, accuracy: Accuracy) -> Mask:
-    """Rows whose kurtosis, averaged over n, is both beyond chance and large for R replicates."""
-    used = np.isfinite(accuracy.kurtosis) & ~accuracy.at_floor & (accuracy.count >= 4)
+def _has_heavy_tails(cells: CellArrays, accuracy: Accuracy) -> Mask:
+    """The rows whose kurtosis, averaged over n, is beyond chance and large for R replicates."""
+    used = np.isfinite(accuracy.kurtosis) & ~accuracy.at_floor
+    used &= accuracy.count >= LEAST_REPLICATES_FOR_KURTOSIS
     sizes = used.sum(axis=1)
     kurtosis = np.where(used, accuracy.kurtosis, 0.0).sum(axis=1) / sizes
     count = np.where(used, accuracy.count, 0.0).sum(axis=1) / sizes
-    # Mean and standard deviation of the sample kurtosis of normal errors. Neighbouring n share
-    # points, so that about every other size counts as independent.
-    normal = 3 * (count - 1) / (count + 1)
-    chance = np.sqrt(
+
+    # These are the mean and the variance of the sample kurtosis of `count` normal errors.
+    normal_mean = 3 * (count - 1) / (count + 1)
+    normal_variance = (
         24 * count * (count - 2) * (count - 3) / ((count + 1) ** 2 * (count + 3) * (count + 5))
-    ) / np.sqrt((sizes + 1) / 2)
-    # Linear scrambling is known to have such tails, so it takes less evidence.
+    )
+    # Neighbouring n share points, so about every other size counts as independent.
+    chance = np.sqrt(normal_variance) / np.sqrt((sizes + 1) / 2)
     linear = cells.get("randomisation", "") == "linear"
-    beyond_chance = kurtosis > normal + np.where(linear, 2, 4) * chance
-    # The squared relative error of the variance is (kurtosis - 1)/R.
-    heavy: Mask = beyond_chance & (kurtosis - 1 > count / 25)
-    # Its variance can sit wholly in events of probability 1/n, leaving every replicate exact.
-    unseen: Mask = linear & accuracy.at_floor.any(axis=1)
-    return heavy | unseen
+    deviations = np.where(linear, _KURTOSIS_DEVIATIONS_IF_LINEAR, _KURTOSIS_DEVIATIONS)
+    beyond_chance = kurtosis > normal_mean + deviations * chance
+    matters = kurtosis - 1 > count / _REPLICATES_PER_UNIT_OF_KURTOSIS
+
+    # A linear scramble's variance can lie wholly in events of probability 1/n, which leaves every
+    # replicate exact.
+    hidden = linear & accuracy.at_floor.any(axis=1)
+    heavy: Mask = (beyond_chance & matters) | hidden
+    return heavy
 
 
-def _ties(cells: Cells, accuracy: Accuracy) -> Mask:
+def _is_mostly_tied(cells: CellArrays, accuracy: Accuracy) -> Mask:
     """Where most replicates give one estimate, and the few others carry all the variance."""
     tied = np.zeros_like(accuracy.count)
-    for rows in cells.batches(accuracy.started):
+    for rows in cells.batches(accuracy.started_rows):
         tied[rows] = tied_with_median(cells.estimate[rows], accuracy.count[rows])
-    others = accuracy.count - tied
-    lumpy: Mask = (tied > np.maximum(others, 1)) & (others < 30)
-    return lumpy & ~accuracy.at_floor & ~accuracy.missed
+    untied = accuracy.count - tied
+    mostly_tied: Mask = (tied > np.maximum(untied, 1)) & (untied < _ENOUGH_UNTIED)
+    return mostly_tied & ~accuracy.at_floor & ~accuracy.missed

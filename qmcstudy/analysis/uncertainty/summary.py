@@ -5,38 +5,53 @@ import xarray as xr
 from scipy.special import bdtr
 
 from qmcstudy.analysis.arrays.argument_checks import check_level
-from qmcstudy.analysis.arrays.cell_arrays import Cells, Floats
-from qmcstudy.analysis.comparison.gain import gains
-from qmcstudy.analysis.uncertainty import result_warnings
-from qmcstudy.analysis.uncertainty.accuracy import Accuracy, measure, t_quantile
-from qmcstudy.analysis.uncertainty.jackknife import influences, resamplable, standard_error
+from qmcstudy.analysis.arrays.cell_arrays import CellArrays, Floats
+from qmcstudy.analysis.comparison.gain import gains_over_monte_carlo
+from qmcstudy.analysis.uncertainty.accuracy import Accuracy, measure_accuracy, t_quantile
+from qmcstudy.analysis.uncertainty.jackknife import can_jackknife, influences, standard_error
+from qmcstudy.analysis.uncertainty.result_warnings import warnings_at_each_size
+from qmcstudy.analysis.wording.warning_phrases import in_words
 
 
 @np.errstate(all="ignore")
 def summarise(results: xr.Dataset, *, level: float = 0.95) -> xr.Dataset:
     """Reduce the replicate axis of a study's results, or of any slice of them.
 
-    Returns a dataset with, for every cell, quantity and n:
+    From R finished replicates with mean m and standard deviation s, the interval is
+    m ± t s / sqrt(R), where t is Student's quantile on R - 1 degrees of freedom. The dataset that
+    is returned has these variables for every cell, quantity and n:
 
-    - `estimate`, `stderr`, `ci_low`, `ci_high`: the mean of the finished `replicates`, with its
-      Student-t interval at the confidence `level`;
+    - `estimate`, `stderr`, `ci_low`, `ci_high`: the mean of the finished `replicates`, its
+      standard error and its interval;
     - `rmse`, `rmse_low`, `rmse_high`: the error of one replicate, about `exact` where that is
       known, else the replicates' standard deviation;
     - `gain`, `efficiency`: the variance of plain Monte Carlo over this cell's, for equal numbers
       of evaluations and for equal compute time;
     - `median`, `median_low`, `median_high`: the median replicate and its order-statistic interval;
     - `discretisation_bias`: this integral minus its continuous-time `limit`;
-    - `seconds`, the mean time of one replicate, and `warning`, any doubts in words.
+    - `seconds`: the mean time of one replicate;
+    - `warning`: the phrases of any warnings.
 
-    A figure that cannot be had is NaN.
+    Args:
+        results: the dataset from `run` or `open_results`, or a slice of it.
+        level: the confidence level of the intervals.
+
+    Returns:
+        A dataset with the axes of `results`, less `replicate`. A figure that cannot be had is NaN.
+
+    Examples:
+        >>> import qmcstudy as qs
+        >>> grid = {"sequence": "sobol", "dimension": 2, "n": 256}
+        >>> summary = qs.summarise(qs.run(qs.Study({"kind": "product"}, grid, seed=1)))
+        >>> round(summary.estimate.item(), 3), summary.replicates.item()
+        (1.0, 32)
     """
     check_level(level)
-    cells = Cells.of(results)
-    accuracy = measure(cells)
+    cells = CellArrays.of(results)
+    accuracy = measure_accuracy(cells)
     quantile = t_quantile(accuracy.freedom, level)
-    factor = np.exp(quantile * _log_rmse_error(cells, accuracy))
-    gain, efficiency = gains(cells, accuracy)
-    median, median_low, median_high = _medians(cells, accuracy, level)
+    rmse_factor = np.exp(quantile * _log_rmse_error(cells, accuracy))
+    gains = gains_over_monte_carlo(cells, accuracy)
     exact = accuracy.exact[:, None]
     integral = np.where(np.isfinite(exact) & (accuracy.count > 0), exact, accuracy.mean)
     return cells.dataset(
@@ -46,45 +61,50 @@ def summarise(results: xr.Dataset, *, level: float = 0.95) -> xr.Dataset:
             "ci_low": accuracy.mean - quantile * accuracy.stderr,
             "ci_high": accuracy.mean + quantile * accuracy.stderr,
             "rmse": accuracy.rmse,
-            "rmse_low": accuracy.rmse / factor,
-            "rmse_high": accuracy.rmse * factor,
-            "gain": gain,
-            "efficiency": efficiency,
-            "median": median,
-            "median_low": median_low,
-            "median_high": median_high,
+            "rmse_low": accuracy.rmse / rmse_factor,
+            "rmse_high": accuracy.rmse * rmse_factor,
+            "gain": gains.for_equal_work,
+            "efficiency": gains.for_equal_time,
+            **_median_variables(cells, accuracy, level),
             "discretisation_bias": integral - cells.get("limit", np.nan)[:, None],
             "seconds": cells.seconds(),
             "replicates": accuracy.count.astype(np.int64),
-            "warning": result_warnings.in_words(result_warnings.at_each_size(cells, accuracy)),
+            "warning": in_words(warnings_at_each_size(cells, accuracy)),
         },
         level=level,
     )
 
 
-def _log_rmse_error(cells: Cells, accuracy: Accuracy) -> Floats:
+def _log_rmse_error(cells: CellArrays, accuracy: Accuracy) -> Floats:
     error = np.full_like(accuracy.rmse, np.nan)
-    for rows in cells.batches(accuracy.started):
+    for rows in cells.batches(accuracy.started_rows):
         error[rows] = standard_error(influences(cells, accuracy, rows))
-    return np.where(resamplable(accuracy), error, np.nan)
+    return np.where(can_jackknife(accuracy), error, np.nan)
 
 
-def _medians(cells: Cells, accuracy: Accuracy, level: float) -> Floats:
-    """The median and the k-th smallest and largest replicates, (3, row, n).
-
-    k is the largest with P(Binomial(R, 1/2) < k) <= (1 - level)/2. If that is 0, which at 95% it is
-    for fewer than 6 replicates, there is no interval.
-    """
+def _median_variables(cells: CellArrays, accuracy: Accuracy, level: float) -> dict[str, Floats]:
+    """The median replicate, and as its interval the k-th smallest and k-th largest, (row, n)."""
     count = accuracy.count.astype(np.intp)
     distinct, where = np.unique(count, return_inverse=True)
-    ranks = [np.count_nonzero(bdtr(np.arange(r), r, 0.5) <= (1 - level) / 2) for r in distinct]
-    k = np.array(ranks)[where].reshape(count.shape)
+    k = np.array([_interval_rank(each, level) for each in distinct])[where].reshape(count.shape)
     positions = np.stack([(count - 1) // 2, count // 2, k - 1, count - k], axis=-1)
-    positions = positions.clip(0, cells.estimate.shape[-1] - 1)
+    positions = positions.clip(0, cells.results.sizes["replicate"] - 1)
     picked = np.full(positions.shape, np.nan)
-    for rows in cells.batches(accuracy.started):
+    for rows in cells.batches(accuracy.started_rows):
         values = cells.estimate[rows]
         ordered = np.sort(np.where(np.isfinite(values), values, np.nan), axis=-1)
         picked[rows] = np.take_along_axis(ordered, positions[rows], axis=-1)
-    below, above, low, high = np.moveaxis(picked, -1, 0)
-    return np.stack([below + (above - below) / 2, *np.where(k > 0, [low, high], np.nan)])
+    lower_middle, upper_middle, low, high = np.moveaxis(picked, -1, 0)
+    return {
+        "median": lower_middle + (upper_middle - lower_middle) / 2,
+        "median_low": np.where(k > 0, low, np.nan),
+        "median_high": np.where(k > 0, high, np.nan),
+    }
+
+
+def _interval_rank(replicates: int, level: float) -> int:
+    """The largest k with P(Binomial(R, 1/2) < k) <= (1 - level)/2.
+
+    If that is 0, which at 95% it is for fewer than 6 replicates, there is no interval.
+    """
+    return int(np.count_nonzero(bdtr(np.arange(replicates), replicates, 0.5) <= (1 - level) / 2))

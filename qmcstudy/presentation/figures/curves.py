@@ -74,7 +74,7 @@ def _once_each(panel: list[Curve]) -> list[Curve]:
 
 def automatic_facet(series: list[Curve]) -> list[str]:
     """Methods share a panel, one for each setting, unless there are too many to tell apart."""
-    axes = cell_names.varying([one.labels for one in series])
+    axes = cell_names.varying_axes([one.labels for one in series])
     methods = [axis for axis in axes if axis in METHOD_AXES]
     # With one method it is the settings that are compared, but never different quantities.
     together = methods or [axis for axis in axes if axis != "quantity"]

@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 
 from qmcstudy.analysis.wording import cell_names
+from qmcstudy.analysis.wording.wrapping import shorten
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import choose
 from qmcstudy.presentation.figures.curves import Curve, Plot, automatic_facet, split
@@ -181,7 +182,7 @@ def lay_out(
 
 
 def _wrapped(text: str, characters: int, lines: int = 3) -> str:
-    return cell_names.shorten(text, max(characters, 12), lines)
+    return shorten(text, max(characters, 12), lines)
 
 
 def _height(*texts: str) -> float:
@@ -203,10 +204,15 @@ def _text_width(texts: list[str]) -> float:
 def _shared_labels(plot: Plot) -> str:
     labels, changing = (
         plot.series[0].labels,
-        cell_names.varying([one.labels for one in plot.series]),
+        cell_names.varying_axes([one.labels for one in plot.series]),
     )
     return cell_names.cell_name(
-        labels, cell_names.informative(labels, [a for a in labels if a not in changing])
+        labels,
+        [
+            a
+            for a in cell_names.informative_axes(labels)
+            if a in [a for a in labels if a not in changing]
+        ],
     )
 
 
@@ -216,7 +222,9 @@ def _legend_title(plot: Plot, panels: list[Named]) -> str:
 
 
 def _named(plot: Plot, panels: list[list[Curve]], facet: Sequence[str], room: int) -> list[Named]:
-    axes = [a for a in cell_names.varying([one.labels for one in plot.series]) if a not in facet]
+    axes = [
+        a for a in cell_names.varying_axes([one.labels for one in plot.series]) if a not in facet
+    ]
     axes = axes or [a for a in ("sequence", "randomisation") if a in plot.series[0].labels]
 
     def name(one: Curve) -> str:
@@ -256,7 +264,7 @@ def _notes(ax: Axes, lines: list[Line2D], words: list[str], width: float, height
         mark.set_markerfacecolor(line.get_markerfacecolor())
         ax.add_artist(mark)
         box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5}
-        text = cell_names.shorten(text.replace("\n", " "), int(width / _CHARACTER), 1)
+        text = shorten(text.replace("\n", " "), int(width / _CHARACTER), 1)
         ax.text(0.18 / width, y, text, size=_SMALL, va="center", bbox=box, parse_math=False, **look)
 
 

@@ -6,8 +6,8 @@ from typing import Any, Literal
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
-from qmcstudy.analysis.wording.cell_names import shorten
 from qmcstudy.analysis.wording.number_formats import scientific
+from qmcstudy.analysis.wording.wrapping import shorten
 
 # Okabe and Ito's palette for colour-blind readers, less its yellow, which is faint on white.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")

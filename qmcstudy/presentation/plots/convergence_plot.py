@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from qmcstudy.analysis.arrays.argument_checks import finite_number
-from qmcstudy.analysis.arrays.cell_arrays import Cells, Floats
+from qmcstudy.analysis.arrays.cell_arrays import CellArrays, Floats
 from qmcstudy.analysis.convergence.rates import abscissa, fit_rates
-from qmcstudy.analysis.uncertainty.result_warnings import SEPARATOR, StandardWarning
 from qmcstudy.analysis.uncertainty.summary import summarise
 from qmcstudy.analysis.wording import cell_names, number_formats
+from qmcstudy.analysis.wording.warning_phrases import SEPARATOR, StandardWarning
 from qmcstudy.inputs.names import fold
 from qmcstudy.presentation.figures.curves import Curve, Plot, automatic_facet, sample, split
 from qmcstudy.presentation.figures.panels import Drawing, lay_out, show
@@ -64,16 +64,16 @@ def save_convergence_plot(results: xr.Dataset, file: str | os.PathLike[str]) -> 
 def convergence(
     results: xr.Dataset, against: str = "n", level: float = 0.95, slopes: Sequence[float] = _SLOPES
 ) -> Plot:
-    cells = Cells.of(results)
+    cells = CellArrays.of(results)
     x = abscissa(cells, against)
     fit = fit_rates(results, level=level, against=against)
     summary = summarise(cells.results, level=level)
     rmse, low, high, count = (
-        cells.spread(summary[name].variable, "n")
+        cells.by_row(summary[name].variable, "n")
         for name in ("rmse", "rmse_low", "rmse_high", "replicates")
     )
     rate, rate_high, constant, n_min, n_max, warning = (
-        cells.spread(fit[name].variable)
+        cells.by_row(fit[name].variable)
         for name in ("rate", "rate_high", "constant", "n_min", "n_max", "warning")
     )
     visible = (rmse > 0) & (x > 0)

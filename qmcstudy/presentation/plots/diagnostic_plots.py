@@ -10,11 +10,11 @@ from matplotlib.lines import Line2D
 from scipy.special import ndtri
 
 from qmcstudy.analysis.arrays.argument_checks import finite_number
-from qmcstudy.analysis.arrays.cell_arrays import Cells, Floats, Rows
-from qmcstudy.analysis.arrays.size_range import within
+from qmcstudy.analysis.arrays.cell_arrays import CellArrays, Floats, Indices
 from qmcstudy.analysis.convergence.rates import fit_rates
-from qmcstudy.analysis.uncertainty.accuracy import measure
-from qmcstudy.analysis.uncertainty.result_warnings import cautions
+from qmcstudy.analysis.convergence.size_range import restrict_sizes
+from qmcstudy.analysis.uncertainty.accuracy import measure_accuracy
+from qmcstudy.analysis.uncertainty.result_warnings import stored_warnings
 from qmcstudy.analysis.uncertainty.summary import summarise
 from qmcstudy.analysis.wording import cell_names, number_formats
 from qmcstudy.errors import InputError
@@ -40,10 +40,10 @@ def plot_estimates(
 
 
 def estimates(results: xr.Dataset, level: float) -> Plot:
-    cells = Cells.of(within(results, None, None))
+    cells = CellArrays.of(restrict_sizes(results, None, None))
     summary = summarise(cells.results, level=level)
     estimate, low, high = (
-        cells.spread(summary[name].variable, "n") for name in ("estimate", "ci_low", "ci_high")
+        cells.by_row(summary[name].variable, "n") for name in ("estimate", "ci_low", "ci_high")
     )
     exact = cells.get("exact", np.nan)
 
@@ -79,7 +79,7 @@ def rates_by_dimension(results: xr.Dataset, level: float) -> Plot:
         raise InputError("this plot needs the dimension axis. Do not select a single dimension.")
     rates = rates.sortby("dimension")
     dimension = np.asarray(rates["dimension"].values, np.float64)
-    cells = Cells.of(results.isel(dimension=0).drop_vars("dimension"))
+    cells = CellArrays.of(results.isel(dimension=0).drop_vars("dimension"))
     rate, low, high = (
         rates[name].transpose(*cells.axes, "dimension").values.reshape(len(cells), -1)
         for name in ("rate", "rate_low", "rate_high")
@@ -121,8 +121,8 @@ def plot_errors(
 
 def errors(results: xr.Dataset, n: int | None = None) -> Plot:
     size = None if n is None else finite_number(n, "n")
-    cells = Cells.of(within(results, size, size))
-    accuracy = measure(cells)
+    cells = CellArrays.of(restrict_sizes(results, size, size))
+    accuracy = measure_accuracy(cells)
     at = np.arange(len(cells)), accuracy.last
     rmse, sizes = accuracy.rmse[at], cells.n[accuracy.last]
     centre = np.where(np.isfinite(accuracy.exact), accuracy.exact, accuracy.mean[at])
@@ -149,12 +149,12 @@ def errors(results: xr.Dataset, n: int | None = None) -> Plot:
     return Plot(series, draw, finish, title=problem_name(results))
 
 
-def series_of(cells: Cells, rows: Rows) -> list[Curve]:
+def series_of(cells: CellArrays, rows: Indices) -> list[Curve]:
     rows = cell_names.without_controls(cells, rows)
     labels = cell_names.labels_of(cells, rows)
     # What the problem itself warns of is shown in every plot.
     notes = np.full(len(cells), "", object)
-    for caution, where in reversed(cautions(cells).items()):
+    for caution, where in reversed(stored_warnings(cells).items()):
         notes[np.any(where & np.isfinite(cells.estimate[..., 0]), axis=1)] = caution.phrase
     return [Curve(row, one, notes[row]) for row, one in zip(rows.tolist(), labels, strict=True)]
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from qmcstudy.analysis.arrays.argument_checks import check_level
-from qmcstudy.analysis.comparison.ranking import rank
+from qmcstudy.analysis.comparison.ranking import rank_methods
 from qmcstudy.analysis.comparison.standings import Standings
 from qmcstudy.presentation.figures.curves import Curve, Plot
 from qmcstudy.presentation.figures.panels import Drawing, show
@@ -21,7 +21,7 @@ def plot_suite(
 ) -> Drawing:
     """Plot each method's RMSE over the best's, with its interval, problem by problem."""
     check_level(level)
-    return show(suite(Standings.of(rank(results, level))), ax, None, width)
+    return show(suite(Standings.of(rank_methods(results, level))), ax, None, width)
 
 
 def suite(standings: Standings) -> Plot:
@@ -29,7 +29,7 @@ def suite(standings: Standings) -> Plot:
 
     def draw(ax: Axes, row: int, style: dict[str, Any], place: float) -> Line2D:
         ratios = np.array(standings.ratios[methods[row]])
-        rivals = [{rival.name: rival for rival in verdict.rivals} for verdict in standings.verdicts]
+        rivals = [{rival.name: rival for rival in verdict.rivals} for verdict in standings.rankings]
         found = [each.get(methods[row]) for each in rivals]
         low, high = np.array([(x.low, x.high) if x else (np.nan, np.nan) for x in found]).T
         x = np.arange(len(ratios), dtype=np.float64) + 0.7 * place
@@ -41,5 +41,5 @@ def suite(standings: Standings) -> Plot:
         name_ticks(ax, standings.settings)
 
     series = [Curve(row, {}, name=name) for row, name in enumerate(methods)]
-    blank = "; blank where one is exact" * any(v.at_floor for v in standings.verdicts)
+    blank = "; blank where one is exact" * any(v.at_floor for v in standings.rankings)
     return Plot(series, draw, finish, title=f"methods by problem{blank}", facet=(), tall_ticks=True)

@@ -10,12 +10,12 @@ from importlib.resources import files
 import jinja2
 import xarray as xr
 
-from qmcstudy.analysis.arrays.cell_arrays import METHOD_AXES, Cells
-from qmcstudy.analysis.comparison.ranking import rank
-from qmcstudy.analysis.comparison.standings import MEANINGS
+from qmcstudy.analysis.arrays.cell_arrays import METHOD_AXES, CellArrays
+from qmcstudy.analysis.comparison.ranking import rank_methods
+from qmcstudy.analysis.comparison.standings import STANDINGS_KEY
 from qmcstudy.analysis.transforms.control_variates import control_variates
-from qmcstudy.analysis.uncertainty.result_warnings import SEPARATOR
 from qmcstudy.analysis.wording import cell_names, number_formats
+from qmcstudy.analysis.wording.warning_phrases import SEPARATOR
 from qmcstudy.errors import InputError, StudyWarning
 from qmcstudy.presentation.figures.curves import Plot, automatic_facet, sample, split
 from qmcstudy.presentation.figures.panels import lay_out
@@ -64,17 +64,21 @@ def html_report(
 ) -> str:
     """The page, which loads nothing and runs no script. Every label in it is escaped."""
     results, remarks = _with_own_controls(results) if own_controls else (results, [])
-    results = Cells.of(results).results
+    results = CellArrays.of(results).results
     view = overview(results, level=level)
     records = view.main_records
-    verdicts = rank(results, level)
-    axes = cell_names.varying([record.labels for record in records])
+    verdicts = rank_methods(results, level)
+    axes = cell_names.varying_axes([record.labels for record in records])
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["split_at_exponents"] = _NEGATIVE_EXPONENT.split
     first = records[0].labels if records else {}
-    shared = cell_names.informative(first, [axis for axis in first if axis not in axes])
+    shared = [
+        a
+        for a in cell_names.informative_axes(first)
+        if a in [axis for axis in first if axis not in axes]
+    ]
     earlier, standings = recorded(results, "earlier_studies"), view.standings
     versions = recorded(results, "versions")
     tables = _tables(view, axes)
@@ -86,7 +90,7 @@ def html_report(
         level=number_formats.percent(level),
         headline=headline(view, verdicts),
         standings=[standings.by_method(), standings.by_setting()] if standings else [],
-        standings_meanings=MEANINGS,
+        standings_meanings=STANDINGS_KEY,
         notes=[cell_names.text(note) for note in (*view.notes, *remarks)],
         waiting=view.waiting,
         answers=[

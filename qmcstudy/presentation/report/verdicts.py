@@ -4,7 +4,7 @@ import math
 from collections import Counter
 
 from qmcstudy.analysis.arrays.cell_arrays import METHOD_AXES
-from qmcstudy.analysis.comparison.ranking import Rival, Verdict
+from qmcstudy.analysis.comparison.ranking import Ranking, Rival
 from qmcstudy.analysis.wording import cell_names, number_formats
 from qmcstudy.presentation.tables.overview import Overview
 from qmcstudy.presentation.tables.terminal import grouped
@@ -13,7 +13,7 @@ _NAMES_LISTED = 4
 _SIGNIFICANT = "significant lead"
 
 
-def headline(view: Overview, verdicts: list[Verdict]) -> str:
+def headline(view: Overview, verdicts: list[Ranking]) -> str:
     """One plain sentence that answers the question."""
     if not verdicts:
         return "No replicate has finished yet."
@@ -46,7 +46,7 @@ def headline(view: Overview, verdicts: list[Verdict]) -> str:
 
 def _cheapest(view: Overview) -> str:
     records = view.main_records
-    varying = cell_names.varying([record.labels for record in records])
+    varying = cell_names.varying_axes([record.labels for record in records])
     methods = [axis for axis in varying if axis in METHOD_AXES] or METHOD_AXES
     groups = grouped(records, [a for a in varying if a not in (*METHOD_AXES, "quantity")])
     met = [[r for r in group if r.figures["evaluations_to_stop"] > 0] for group in groups]
@@ -63,7 +63,7 @@ def _cheapest(view: Overview) -> str:
     return f"{start}, which needs {best[0].figures['evaluations_to_stop']:,.0f}."
 
 
-def answer(verdict: Verdict, level: float, controlled: bool) -> dict[str, object]:
+def answer(verdict: Ranking, level: float, controlled: bool) -> dict[str, object]:
     error = verdict.rmse if math.isnan(verdict.stderr) else verdict.stderr
     facts = (
         f"At n = {verdict.n:,} it estimates {number_formats.to_precision(verdict.estimate, error)}"
@@ -85,17 +85,18 @@ def answer(verdict: Verdict, level: float, controlled: bool) -> dict[str, object
         sentences.append(
             "A deterministic error swings with n, so see the plot before relying on it."
         )
-    if verdict.too_fine:
+    if verdict.too_small_to_measure:
         sentences.append(
             "Not ranked, but perhaps better, with a deterministic error too small to measure: "
-            f"{_listed(verdict.too_fine)}."
+            f"{_listed(verdict.too_small_to_measure)}."
         )
-    if others := [name for name in verdict.unranked if name not in verdict.too_fine]:
+    if others := [name for name in verdict.unranked if name not in verdict.too_small_to_measure]:
         sentences.append(f"Not ranked, for want of a measured error: {_listed(others)}.")
     status = _status(verdict)
     return {
         "setting": cell_names.describe(
-            verdict.setting, cell_names.informative(verdict.setting, verdict.setting)
+            verdict.setting,
+            [a for a in cell_names.informative_axes(verdict.setting) if a in verdict.setting],
         ),
         "best": verdict.best,
         "status": status,
@@ -105,7 +106,7 @@ def answer(verdict: Verdict, level: float, controlled: bool) -> dict[str, object
     }
 
 
-def _status(verdict: Verdict) -> str:
+def _status(verdict: Ranking) -> str:
     if not verdict.rivals:
         return ""
     if verdict.at_floor:
@@ -117,10 +118,10 @@ def _status(verdict: Verdict) -> str:
     if verdict.untested:
         some = len(verdict.untested) < len(verdict.rivals)
         return "lead partly tested" if some else "lead not tested"
-    return "best of those ranked" if verdict.too_fine else _SIGNIFICANT
+    return "best of those ranked" if verdict.too_small_to_measure else _SIGNIFICANT
 
 
-def _lead(verdict: Verdict, level: float) -> list[str]:
+def _lead(verdict: Ranking, level: float) -> list[str]:
     if not verdict.rivals:
         return []
     if verdict.at_floor:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import TextIO
 
 from qmcstudy.analysis.arrays.cell_arrays import METHOD_AXES
-from qmcstudy.analysis.comparison.standings import MEANINGS
+from qmcstudy.analysis.comparison.standings import STANDINGS_KEY
 from qmcstudy.analysis.wording import cell_names
 from qmcstudy.inputs.names import unclashing
 from qmcstudy.presentation.tables.overview import Overview
@@ -42,11 +42,15 @@ def _contents(view: Overview) -> tuple[list[tuple[Columns, set[str]]], list[str]
     if not records:
         return [], ["No replicate has finished yet."]
     labels = [record.labels for record in records]
-    axes = cell_names.varying(labels)
+    axes = cell_names.varying_axes(labels)
     settings = [axis for axis in axes if axis not in METHOD_AXES]
     records = [record for group in grouped(records, settings) for record in group]
     figures = figure_columns(records)
-    constant = cell_names.informative(labels[0], [axis for axis in view.axes if axis not in axes])
+    constant = [
+        a
+        for a in cell_names.informative_axes(labels[0])
+        if a in [axis for axis in view.axes if axis not in axes]
+    ]
     facts = [cell_names.describe(labels[0], constant), *hoist_constants(records, figures)]
     columns = {
         unclashing(cell_names.text(axis), [*figures, "method", "warning"]): [
@@ -67,7 +71,7 @@ def _contents(view: Overview) -> tuple[list[tuple[Columns, set[str]]], list[str]
     if view.standings:
         tables += [(view.standings.by_setting(), {"lead"})]
         tables += [(view.standings.by_method(), {"typical", "worst"})]
-        notes.append(MEANINGS)
+        notes.append(STANDINGS_KEY)
     return tables, [cell_names.text(note) for note in notes]
 
 

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from qmcstudy.analysis.arrays.cell_arrays import Cells
-from qmcstudy.analysis.comparison.ranking import rank
+from qmcstudy.analysis.arrays.cell_arrays import CellArrays
+from qmcstudy.analysis.comparison.ranking import rank_methods
 from qmcstudy.analysis.comparison.standings import Standings
 from qmcstudy.analysis.convergence.rates import fit_rates
 from qmcstudy.analysis.uncertainty import result_warnings
-from qmcstudy.analysis.uncertainty.accuracy import measure
+from qmcstudy.analysis.uncertainty.accuracy import measure_accuracy
 from qmcstudy.analysis.uncertainty.summary import summarise
 from qmcstudy.analysis.wording.cell_names import Label, labels_of
+from qmcstudy.analysis.wording.warning_phrases import SEPARATOR, StandardWarning
 from qmcstudy.presentation.recorded_study import recorded
 
 _AT_LARGEST_N = (
@@ -69,11 +70,7 @@ class Overview:
 
     def doubts(self, records: list[TableRow]) -> dict[str, str]:
         """The phrases in these records' warnings, with their meanings."""
-        phrases = {
-            p
-            for text in {r.warning for r in records}
-            for p in text.split(result_warnings.SEPARATOR)
-        }
+        phrases = {p for text in {r.warning for r in records} for p in text.split(SEPARATOR)}
         return {phrase: text for phrase, text in self.meanings.items() if phrase in phrases}
 
     @property
@@ -97,42 +94,42 @@ class Overview:
 def overview(
     results: xr.Dataset, *, level: float = 0.95, log_power: float = 0, against: str = "n"
 ) -> Overview:
-    cells = Cells.of(results)
+    cells = CellArrays.of(results)
     rates = fit_rates(cells.results, level=level, log_power=log_power, against=against)
     summary = summarise(cells.results, level=level)
-    accuracy = measure(cells)
-    rows = accuracy.started
+    accuracy = measure_accuracy(cells)
+    rows = accuracy.started_rows
     last = accuracy.last[rows]
     columns: dict[str, Any] = {
         "n": cells.results["n"].values[last],
         "exact": accuracy.exact[rows],
-        **{name: cells.spread(summary[name].variable, "n")[rows, last] for name in _AT_LARGEST_N},
-        **{name: cells.spread(rates[name].variable)[rows] for name in _OF_THE_FIT},
+        **{name: cells.by_row(summary[name].variable, "n")[rows, last] for name in _AT_LARGEST_N},
+        **{name: cells.by_row(rates[name].variable)[rows] for name in _OF_THE_FIT},
     }
     stopped = cells.optional("stopped_at")
     stop = None if stopped is None else recorded(results, "stop")
     unmet = np.zeros(len(rows), bool)
     if stopped is not None:
-        at = cells.spread(stopped)[rows, None] == cells.n
+        at = cells.by_row(stopped)[rows, None] == cells.n
         each = cells.evaluations()[rows], cells.seconds()[rows]
         for name, cost in zip(STOPPED, each, strict=True):
             total = np.where(at, cost * accuracy.count[rows], np.nan)
             columns[name] = np.fmax.reduce(total, axis=1)
-        unmet = np.isnan(cells.spread(stopped)[rows])
-    stated = result_warnings.cautions(cells)
+        unmet = np.isnan(cells.by_row(stopped)[rows])
+    stated = result_warnings.stored_warnings(cells)
     meanings = {each.phrase: each.meaning for each in reversed(stated)}
-    meanings |= {flag.phrase: flag.meaning for flag in result_warnings.StandardWarning}
+    meanings |= {flag.phrase: flag.meaning for flag in StandardWarning}
     records = [
         TableRow(
             labels,
             dict(zip(columns, figures, strict=True)),
-            _warning(meanings, of_fit, at_n, result_warnings.StandardWarning.UNMET.phrase * short),
+            _warning(meanings, of_fit, at_n, StandardWarning.UNMET.phrase * short),
             role == "control",
         )
         for labels, of_fit, at_n, short, role, *figures in zip(
             labels_of(cells, rows),
-            cells.spread(rates["warning"].variable)[rows],
-            cells.spread(summary["warning"].variable, "n")[rows, last],
+            cells.by_row(rates["warning"].variable)[rows],
+            cells.by_row(summary["warning"].variable, "n")[rows, last],
             unmet.tolist(),
             cells.get("role", "value")[rows],
             *(column.tolist() for column in columns.values()),
@@ -145,7 +142,7 @@ def overview(
     waiting = int((empty.all("quantity") if "quantity" in cells.axes else empty).sum())
     absent = [each.meaning for each, where in stated.items() if where[blank].any()]
     suite = "suite" in results.attrs and "problem" in cells.axes
-    standings = Standings.of(rank(results, level)) if suite else None
+    standings = Standings.of(rank_methods(results, level)) if suite else None
     axes = list(labels_of(cells, np.arange(1))[0])
     controls = str(results.attrs.get("controls", ""))
     return Overview(
@@ -165,9 +162,7 @@ def overview(
 
 def _warning(order: Iterable[str], *texts: str) -> str:
     """A record shows both a rate and the figures at one n, so it has the warnings of both."""
-    raised = {phrase for text in texts for phrase in text.split(result_warnings.SEPARATOR)}
-    if (
-        result_warnings.StandardWarning.ZERO.phrase in raised
-    ):  # which already says that every n is at the floor
-        raised.discard(result_warnings.StandardWarning.FLOOR.phrase)
-    return result_warnings.SEPARATOR.join(phrase for phrase in order if phrase in raised)
+    raised = {phrase for text in texts for phrase in text.split(SEPARATOR)}
+    if StandardWarning.ZERO.phrase in raised:  # which already says that every n is at the floor
+        raised.discard(StandardWarning.FLOOR.phrase)
+    return SEPARATOR.join(phrase for phrase in order if phrase in raised)

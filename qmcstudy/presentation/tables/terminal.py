@@ -11,9 +11,9 @@ import xarray as xr
 from rich.cells import cell_len
 
 from qmcstudy.analysis.arrays.cell_arrays import METHOD_AXES
-from qmcstudy.analysis.comparison.standings import MEANINGS
-from qmcstudy.analysis.uncertainty.result_warnings import SEPARATOR
+from qmcstudy.analysis.comparison.standings import STANDINGS_KEY
 from qmcstudy.analysis.wording import cell_names, number_formats
+from qmcstudy.analysis.wording.warning_phrases import SEPARATOR
 from qmcstudy.presentation.tables.overview import Overview, TableRow, overview
 
 _GAP = "  "
@@ -94,13 +94,17 @@ def _lines(view: Overview, width: int, max_rows: int | None) -> Iterator[str]:
         yield "No replicate has finished yet."
         return
     labels = [record.labels for record in records]
-    axes = cell_names.varying(labels)
+    axes = cell_names.varying_axes(labels)
     methods = [axis for axis in axes if axis in METHOD_AXES]
     settings = [axis for axis in axes if axis not in METHOD_AXES]
     shown = [record for group in grouped(records, settings) for record in group][:max_rows]
     figures = figure_columns(shown)
 
-    constant = cell_names.informative(labels[0], [axis for axis in view.axes if axis not in axes])
+    constant = [
+        a
+        for a in cell_names.informative_axes(labels[0])
+        if a in [axis for axis in view.axes if axis not in axes]
+    ]
     facts = [cell_names.describe(labels[0], constant), *hoist_constants(shown, figures)]
     if not settings:
         facts.append(exact_value(records))
@@ -129,7 +133,7 @@ def _lines(view: Overview, width: int, max_rows: int | None) -> Iterator[str]:
     if view.standings:
         for columns in (view.standings.by_setting(), view.standings.by_method()):
             yield from ["", *_folded(columns, width)]
-        yield from ["", *_wrap(MEANINGS, width)]
+        yield from ["", *_wrap(STANDINGS_KEY, width)]
 
 
 def _folded(columns: Columns, width: int) -> Iterator[str]:

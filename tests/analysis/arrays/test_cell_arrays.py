@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qmcstudy.analysis.comparison.error_ratios import compare
-from qmcstudy.analysis.comparison.ranking import rank
+from qmcstudy.analysis.comparison.ranking import rank_methods
 from qmcstudy.analysis.convergence.cost_to_reach import cost_to_reach
 from qmcstudy.analysis.convergence.rates import fit_rates, local_rates
 from qmcstudy.analysis.transforms.control_variates import control_variates
@@ -89,4 +89,6 @@ def test_intervals_hold_their_figures_and_a_missing_rate_has_a_reason(results):
     assert all(r["rate"] is not None or r["warning"] for r in json.loads(text.getvalue()))
     print_rates(results, text := io.StringIO())
     assert max(map(len, text.getvalue().splitlines())) <= 80
-    assert all(not rival.ratio < 1 for verdict in rank(results, 0.9) for rival in verdict.rivals)
+    assert all(
+        not rival.ratio < 1 for verdict in rank_methods(results, 0.9) for rival in verdict.rivals
+    )

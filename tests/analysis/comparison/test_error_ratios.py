@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from qmcstudy.analysis.comparison.error_ratios import compare
-from qmcstudy.analysis.comparison.ranking import rank
+from qmcstudy.analysis.comparison.ranking import rank_methods
 from qmcstudy.analysis.uncertainty.summary import summarise
 from qmcstudy.errors import InputError
 from tests.analysis.synthetic import SIZES, asian_like, binomial_margin, dataset, errors
@@ -61,7 +61,7 @@ def test_a_method_that_is_not_there_is_refused(choice, message):
 
 
 def test_ranking_finds_the_best_method_of_each_setting():
-    verdicts = rank(asian_like(), 0.95)
+    verdicts = rank_methods(asian_like(), 0.95)
     assert [v.setting["dimension"] for v in verdicts] == [16, 64]
     for verdict in verdicts:
         assert (verdict.best, verdict.n, verdict.close) == ("sobol owen pca", 4096, [])
@@ -71,7 +71,7 @@ def test_ranking_finds_the_best_method_of_each_setting():
 
 def test_equal_methods_seldom_show_a_significant_lead(rng):
     cells = {f"sobol/{r}": errors(rng, 1, (500, 1)) for r in ("owen", "linear", "shift")}
-    verdicts = rank(dataset(cells, sweep={"trial": np.arange(500)}), 0.95)
+    verdicts = rank_methods(dataset(cells, sweep={"trial": np.arange(500)}), 0.95)
     assert np.mean([not verdict.close for verdict in verdicts]) < 0.05
 
 
@@ -79,7 +79,7 @@ def test_equal_methods_seldom_show_a_significant_lead(rng):
 def test_a_method_that_never_met_the_payoff_is_not_taken_for_exact(rng, exact):
     rare = rng.exponential(size=(7, 32)) * (rng.random((7, 32)) < 0.3)
     results = dataset({"random/none": rare, "sobol/owen": 0 * rare}, exact=exact)
-    (verdict,) = rank(results, 0.95)
+    (verdict,) = rank_methods(results, 0.95)
     assert (verdict.best, verdict.unranked) == ("random", ["sobol owen"])
     blind = summarise(results).sel(sequence="sobol", randomisation="owen")
     assert blind.gain.isnull().all()
@@ -90,10 +90,10 @@ def test_ranking_is_at_equal_evaluations(rng):
     # Antithetic pairs win at equal n here, but lose once they are charged for both evaluations.
     noise = errors(rng, 1, correlation=1)
     results = dataset({"sobol/owen": noise, "sobol/owen/none/antithetic": 0.8 * noise})
-    (verdict,) = rank(results, 0.95)
+    (verdict,) = rank_methods(results, 0.95)
     assert (verdict.best, verdict.equal_work) == ("plain", True)
     np.testing.assert_allclose(verdict.rivals[0].ratio, 1.6)
-    assert not rank(results.sel(n=[64]), 0.95)[0].equal_work
+    assert not rank_methods(results.sel(n=[64]), 0.95)[0].equal_work
 
 
 def test_the_best_for_equal_time_does_not_depend_on_the_luck_of_monte_carlo(rng):
@@ -101,9 +101,9 @@ def test_the_best_for_equal_time_does_not_depend_on_the_luck_of_monte_carlo(rng)
     cells = {"sobol/owen/bridge": noise, "sobol/owen/pca": 1.1 * noise}
     cells |= {"random/none/bridge": 10 * noise, "random/none/pca": 13 * noise}
     results = dataset(cells)
-    assert rank(results, 0.95)[0].most_efficient == "sobol owen bridge"
+    assert rank_methods(results, 0.95)[0].most_efficient == "sobol owen bridge"
     results.seconds.loc[{"construction": "bridge"}] *= 1.3
-    assert rank(results, 0.95)[0].most_efficient == "sobol owen pca"
+    assert rank_methods(results, 0.95)[0].most_efficient == "sobol owen pca"
 
 
 def test_a_deterministic_error_is_no_surer_than_its_reference(rng):
