@@ -211,6 +211,9 @@ class UserFunction(Problem):
             update["argument"] = read_argument(swept["input"])
         return self.model_copy(update=update)
 
+    def doubts(self) -> list[str]:
+        return self.argument.warnings()
+
     def cautions(self, dimension: int, fitted: Fitted) -> list[Caution]:
         text = (
             "a point's value changed slightly with the other rows of x, as from a solver with a "

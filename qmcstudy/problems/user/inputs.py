@@ -36,6 +36,10 @@ class Argument:
     def motion(self, dimension: int) -> Motion | None:
         return None
 
+    def warnings(self) -> list[str]:
+        """Say how parameters were read, where they are valid but very likely a slip."""
+        return []
+
 
 class Normal(Argument):
     kind = identity = "normal"
@@ -59,6 +63,13 @@ class Independent(Argument):
     def stage(self, source: Source) -> Stage:
         behind = source.normals or source.coordinates
         return Stage(_quantiles, source.dimension, behind, self.marginals, bool(source.normals))
+
+    def warnings(self) -> list[str]:
+        found = []
+        for place, marginal in enumerate(self.marginals):
+            label = quote(self.names[place]) if self.names else f"number {place + 1}"
+            found += [f"input {label}: {text}" for text in marginal.warnings()]
+        return found
 
 
 def _quantiles(out: Floats, x: Floats, marginals: tuple[Marginal, ...], normal: bool) -> None:
