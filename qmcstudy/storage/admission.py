@@ -7,7 +7,7 @@ from qmcstudy.errors import InputError
 from qmcstudy.storage.contents.layout import Label, Layout
 from qmcstudy.storage.contents.ledger_state import LedgerState
 from qmcstudy.storage.contents.study_identity import Identity, differences, in_brief, redefined
-from qmcstudy.storage.dataset.build import union_axes
+from qmcstudy.storage.dataset.dataset_axes import check_dataset_size
 from qmcstudy.storage.ledger.ledger import Ledger
 
 
@@ -49,7 +49,7 @@ def admit(ledger: Ledger, request: StudyRequest) -> bool:
         state.widen(gained)
         found = request.changes(state)
     if not found:
-        union_axes([*state.layouts, layout.widened(fixed)])
+        check_dataset_size([*state.layouts, layout.widened(fixed)], state.outputs())
         return True
     if not state.sums and not ledger.faults:
         return False  # nothing to lose: its function failed, say, and has been put right

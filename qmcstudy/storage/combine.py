@@ -14,7 +14,8 @@ from qmcstudy.storage.contents.entry import Entry
 from qmcstudy.storage.contents.layout import CellKey, Label
 from qmcstudy.storage.contents.ledger_state import LedgerState
 from qmcstudy.storage.contents.study_identity import differences, in_brief, redefined
-from qmcstudy.storage.dataset.build import build_dataset, union_axes
+from qmcstudy.storage.dataset.build import build_dataset
+from qmcstudy.storage.dataset.dataset_axes import check_dataset_size, union_labels
 from qmcstudy.storage.dataset.publish import publish
 from qmcstudy.storage.files.lock import writer_lock
 from qmcstudy.storage.files.place import Location, Place
@@ -47,6 +48,7 @@ def merge(stores: Iterable[Location], store: Location | None = None) -> xr.Datas
     for ledger in ledgers:
         for entry in ledger.state.entries():
             state.add(entry)
+    check_dataset_size(state.layouts, state.outputs())
     return _write(state, place)
 
 
@@ -74,7 +76,7 @@ def _conflicts(first: Ledger, second: Ledger) -> list[str]:
 def drop(source: Location, chosen: Mapping[str, Sequence[str]], store: Location) -> int:
     """Leave out the cells that have one of the labels on every chosen axis. Returns how many."""
     place, old = _unused(store), read_ledger(source).state
-    order, axes = old.layouts[-1].order, union_axes(old.layouts)
+    order, axes = old.layouts[-1].order, union_labels(old.layouts)
     labels: dict[str, set[Label]] = {}
     for typed, texts in chosen.items():
         axis = typed if typed in order else choose(typed, order, "axis of the cells")

@@ -88,6 +88,10 @@ class Layout:
         """The axes as a cell lists them, which does not depend on how the grid was written."""
         return (*AXES, *self.swept)
 
+    @property
+    def is_suite(self) -> bool:
+        return "" not in self.identity["problems"]
+
     def describe(self, key: Cell | IntegrandKey) -> str:
         return describe(key.labels(self.swept))
 

@@ -67,6 +67,10 @@ class LedgerState:
                     sums, self._cuts
                 )
 
+    def outputs(self) -> set[str]:
+        """The quantities that users' functions have been seen to return."""
+        return {name for pilot in self.pilots.values() for name in pilot.outputs}
+
     def version(self, cell: CellKey) -> str | None:
         """Of the method that made the cell's sums, if it has any."""
         heaps = self.sums.get(cell)
@@ -126,6 +130,13 @@ class LedgerState:
                 found.update(zip(own, means, strict=True))
         undone = np.full((replicates, len(names) or 1), np.nan)
         return names, np.array([found.get(n, undone) for n in sizes])
+
+    def sizes_needed(self, layout: Layout, cell: CellKey) -> list[int]:
+        """All of a study's sizes, or under [stop] as many as the cell is known to need."""
+        if not layout.stop:
+            return layout.sizes
+        count, _ = self.stopping_progress(layout, cell)
+        return layout.sizes[:count]
 
     def stopping_progress(self, layout: Layout, cell: CellKey) -> tuple[int, bool]:
         """Under [stop]: how many of the sizes the cell is known to need, and if it stops there."""
