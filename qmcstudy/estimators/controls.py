@@ -8,6 +8,8 @@ from qmcstudy.estimators.arrays import ROUNDING, Floats, Mask
 
 # An eigenvalue of the controls' correlation matrix below this is taken for zero.
 _COLLINEAR = 1e-12
+#: A cross-fit uses this many of the last sizes. One size has too few replicates for a steady fit.
+_POOLED_SIZES = 4
 
 
 @dataclass(frozen=True)
@@ -71,3 +73,39 @@ def regress(
         constant=~np.all(varies, axis=1),
         collinear=kept.sum(axis=1) < varies.sum(axis=1),
     )
+
+
+def cross_fitted(values: Floats, controls: Floats, magnitudes: Floats) -> tuple[Floats, Floats]:
+    """One quantity less its controls' errors, with coefficients that bias no replicate.
+
+    Each replicate's coefficients are fitted on the other replicates, so its estimate stays
+    unbiased, and the spread between replicates includes the error of the fit. With quasi-random
+    points the best coefficients are those between replicates, not those between points.
+
+    Args:
+        values: the quantity's estimates, as (size, replicate).
+        controls: the controls' estimates less their exact means, as (control, size, replicate).
+        magnitudes: the size of each control's estimates, which sets its rounding.
+
+    Returns:
+        The controlled estimates as (size, replicate), and each control's mean coefficient.
+    """
+    replicates = values.shape[1]
+    recent = np.concatenate([controls, values[None]])[:, -_POOLED_SIZES:]
+    others = np.array([np.delete(recent, left_out, axis=2) for left_out in range(replicates)])
+    others -= others.mean(axis=3, keepdims=True)  # (left out, quantity, size, replicate)
+    # Each size is scaled to the spread of the last, so that all of them count alike.
+    spreads = np.abs(others[:, -1:]).mean(axis=3, keepdims=True)
+    others *= np.divide(spreads[:, :, -1:], spreads, out=np.ones_like(spreads), where=spreads > 0)
+    errors = others.reshape(replicates, len(recent), -1)
+    quantities = np.eye(len(recent))
+    fit = regress(
+        errors,
+        within=None,
+        size=np.tile(np.append(magnitudes, 0.0), (replicates, 1)),
+        controls=quantities[:-1],
+        targets=quantities[-1:],
+        present=np.ones((replicates, errors.shape[2]), bool),
+    )
+    coefficients = fit.coefficient[:, :, 0]
+    return values - np.einsum("rc,csr->sr", coefficients, controls), coefficients.mean(axis=0)
