@@ -1,0 +1,156 @@
+"""Scanning lines through the cube, for jumps and for mass near its faces.
+
+The replicates of a net agree on a wrong value where the integrand is rough across a plane
+x_j = t, so the lines follow the axes. They run out to the edge of the normal coordinates, and so
+meet rare steps and singular faces too.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr, ndtri
+
+from qmcstudy.estimators.arrays import Floats
+from qmcstudy.stopping.findings import BLIND_SPOT, Jump, Observation, Tail
+from qmcstudy.stopping.probes.target import EDGE, REMOTE, Target
+
+#: The points of a line's grid, which puts them a quarter of a deviation apart, and the fewest
+#: that a small allowance may leave.
+GRID_POINTS, LEAST_GRID_POINTS = 64, 8
+#: The grid is moved by this much, so that no point is at the centre of the cube, where a
+#: singularity is most likely to be.
+_GRID_OFFSET = 0.0123
+_REMOTE_COORDINATE = float(-ndtri(REMOTE))
+
+#: Each zoom looks at five neighbouring points, and puts three new ones in each of the four gaps.
+_WINDOW, _ZOOM_FACTOR = 5, 4
+ZOOM_POINTS = (_WINDOW - 1) * (_ZOOM_FACTOR - 1)
+#: The last zoom resolves 6e-5 deviations. What is steep at that scale is as bad as a jump.
+MOST_ZOOMS = 6
+#: In one zoom, fourth differences fall 256-fold where the function is smooth, about 4-fold at a
+#: kink, and not at all at a jump. A place whose differences have fallen this much is given up.
+_SMOOTH_FALL = 1000.0
+#: If they fall by less than this in the last two zooms, the place is a jump and no kink.
+_KINK_FALL = 4.0
+#: The sweep keeps this far from the faces, where its turns would look like jumps.
+_SWEEP_MARGIN = 0.01
+
+#: The values at some positions along a line, given whether they are remote.
+Along = Callable[[Floats, bool], Floats]
+
+
+@dataclass(frozen=True)
+class Line:
+    """The values on a grid of positions."""
+
+    positions: Floats
+    values: Floats
+
+
+def scan_axis(target: Target, base: Floats, axis: int, count: int) -> tuple[Line, Along]:
+    """The line through `base` along an axis, and a way to evaluate more of it."""
+
+    def along(positions: Floats, remote: bool) -> Floats:
+        z = np.tile(base, (len(positions), 1))
+        z[:, axis] = positions
+        return target(z, remote=remote)
+
+    positions = EDGE * ((2 * np.arange(count) + 1) / count - 1) + _GRID_OFFSET
+    values = np.empty(count)
+    remote = np.abs(positions) > _REMOTE_COORDINATE
+    values[~remote] = along(positions[~remote], False)
+    for side in (remote & (positions < 0), remote & (positions > 0)):
+        if side.any():
+            values[side] = along(positions[side], True)
+    return Line(positions, values), along
+
+
+def sweep(target: Target, base: Floats, axes: NDArray[np.intp], count: int) -> tuple[Line, Along]:
+    """One line that takes each of these axes through nearly its whole range.
+
+    Each coordinate goes up and down at one speed from a start of its own. So every point of the
+    line is an ordinary one, and a step along any of those axes is crossed.
+    """
+    starts = 2 * ndtr(base[axes])
+
+    def along(positions: Floats, remote: bool) -> Floats:
+        tent = np.abs((starts + positions[:, None]) % 2 - 1)
+        z = np.tile(base, (len(positions), 1))
+        z[:, axes] = ndtri(_SWEEP_MARGIN + (1 - 2 * _SWEEP_MARGIN) * tent)
+        return target(z, remote=remote)
+
+    positions = np.linspace(0, 2, count)
+    return Line(positions, along(positions, False)), along
+
+
+def find_jump(target: Target, line: Line, along: Along, points: int, reserve: int) -> Jump | None:
+    """Zoom in on the place of the line that could hide most from a sample of so many points.
+
+    A jump of height J gives fourth differences of J, 3J, 3J and J, at any scale. If the allowance
+    ends first, what is left of the roughness is taken for a jump.
+    """
+    start, height = _roughest(line, points)
+    heights = [height]
+    while len(heights) <= MOST_ZOOMS and heights[-1] > heights[0] / _SMOOTH_FALL:
+        if not target.affords(ZOOM_POINTS, reserve):
+            break
+        line = _zoom(line, start, along)
+        start, height = _roughest(line, points)
+        heights.append(height)
+    smooth = heights[-1] <= heights[0] / _SMOOTH_FALL
+    kink = len(heights) > MOST_ZOOMS and heights[-1] < heights[-3] / _KINK_FALL
+    if smooth or kink:
+        return None
+    nearest = np.abs(line.positions[start : start + _WINDOW]).min()
+    return Jump(heights[-1], float(ndtr(-nearest)))
+
+
+def _roughest(line: Line, points: int) -> tuple[int, float]:
+    """Where the window starts that could hide most, and the height of a jump as rough as it."""
+    heights = np.abs(np.diff(line.values, _WINDOW - 1)) / 3
+    heights[~np.isfinite(heights)] = 0.0
+    middles = line.positions[_WINDOW // 2 : -(_WINDOW // 2)]
+    unseen = np.minimum(ndtr(-np.abs(middles)), BLIND_SPOT / points)
+    start = int(np.argmax(heights * unseen))
+    return start, float(heights[start])
+
+
+def _zoom(line: Line, start: int, along: Along) -> Line:
+    window = slice(start, start + _WINDOW)
+    first, last = line.positions[window][[0, -1]]
+    positions = np.linspace(first, last, _WINDOW + ZOOM_POINTS)
+    new = np.arange(len(positions)) % _ZOOM_FACTOR > 0
+    values = np.empty(len(positions))
+    values[~new] = line.values[window]
+    values[new] = along(positions[new], max(abs(first), abs(last)) > _REMOTE_COORDINATE)
+    return Line(positions, values)
+
+
+def line_tail(target: Target, line: Line, sign: int, lowest: float, highest: float) -> Tail:
+    """The values of an axis's line beyond the ordinary range, weighted by the midpoint rule.
+
+    The mass beyond each end of the line is taken to go on falling as it did over the last
+    deviation. If it did not fall, the integral diverges.
+    """
+    top = highest if sign > 0 else -lowest
+    defined = np.isfinite(line.values)
+    step = line.positions[1] - line.positions[0]
+    # Near 1 the uniforms are coarse, so the weights belong to the points that were really used.
+    positions = ndtri(ndtr(line.positions[defined]))
+    values = sign * line.values[defined]
+    probabilities = step * np.exp(-(positions**2) / 2) / np.sqrt(2 * np.pi)
+    mass = probabilities * (values - top)
+    back = max(round(1 / step), 1)
+    for end, inner in ((0, back), (-1, -1 - back)):
+        if values[inner] - top <= highest - lowest or mass[end] <= 0:
+            continue
+        ratio = (mass[end] / mass[inner]) ** (1 / back)
+        if ratio < 1:
+            probabilities[end] /= 1 - ratio
+        elif defined[end]:
+            target.observations |= Observation.DIVERGES
+        else:
+            target.observations |= Observation.MASS_OUT_OF_REACH
+    return Tail.beyond(sign, top, values, probabilities)

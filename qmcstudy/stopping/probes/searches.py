@@ -1,0 +1,118 @@
+"""The two searches: of the whole cube, and upwards from a point that a sample has met."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from qmcstudy.estimators.arrays import Floats
+from qmcstudy.stopping.findings import Findings, Jump, Observation, Tail
+from qmcstudy.stopping.probes import lines, subset
+from qmcstudy.stopping.probes.target import Target
+
+#: The search starts from ordinary points, which are this share of the sample's, within these
+#: limits. More of them spare rounds of subset simulation, which are noisier.
+_ORDINARY_SHARE, _LEAST_ORDINARY, _MOST_ORDINARY = 1 / 256, 128, 4096
+#: The ordinary points are held in memory, up to this many coordinates.
+_MOST_COORDINATES = 2**22
+#: Each of this many leading axes gets a line of its own. The others share one.
+_OWN_AXES = 16
+#: Of a small allowance, the ordinary points take a fifth, and the lines two fifths.
+_ORDINARY_PART, _LINES_PART = 1 / 5, 2 / 5
+#: So many ordinary points must differ from the usual value for the variation to be no rare event.
+_LEAST_UNUSUAL = 5
+
+
+def search_cube(
+    target: Target,
+    points: int,
+    rounding: tuple[float, float],
+    rare_axes: Sequence[int],
+    rng: np.random.Generator,
+) -> Findings:
+    """Look for what a sample of up to so many points may have missed: jumps, tails and peaks.
+
+    Args:
+        rounding: the relative and the absolute error of one value.
+        rare_axes: the axes along which the problem knows of a rare event. Each gets a line.
+    """
+    allowance = target.left
+    count = min(max(int(points * _ORDINARY_SHARE), _LEAST_ORDINARY), _MOST_ORDINARY)
+    count = min(count, int(allowance * _ORDINARY_PART))
+    count = min(count, max(_MOST_COORDINATES // target.dimension, subset.PARTICLES))
+    z = rng.standard_normal((count, target.dimension))
+    values = target(z)
+    ordinary = Findings(lowest=float(values.min()), highest=float(values.max()))
+
+    relative, absolute = rounding
+    noise = relative * np.abs(values).max() + absolute
+    distances = np.abs(values - np.sort(values)[count // 2])
+    if np.count_nonzero(distances > noise) >= _LEAST_UNUSUAL:
+        target.observations |= Observation.VARIES_WIDELY
+    bases = _bases(z, values, noise)
+    for_lines = int(allowance * _LINES_PART)
+    jumps, tails = _scan_lines(target, bases, ordinary, points, rare_axes, for_lines)
+
+    for sign, reserve_share in ((1, 0.5), (-1, 0.0)):
+        signed = sign * values
+        cut = subset.cut_below_highest(signed)
+        kept = signed > cut
+        start = subset.Particles(z[kept], signed[kept], float(kept.mean()))
+        reserve = int(reserve_share * target.left)
+        top = float(signed.max())
+        tails.append(subset.follow_tail(target, sign, start, cut, top, points, reserve, rng))
+    return replace(
+        ordinary, jumps=tuple(jumps), tails=tuple(tails), observations=target.observations
+    )
+
+
+def _bases(z: Floats, values: Floats, noise: float) -> Floats:
+    """The points that lines go through. They are off any plateau, which would show no jump."""
+    ordered = np.sort(values)
+    ties = np.searchsorted(ordered, values + noise, "right")
+    ties -= np.searchsorted(ordered, values - noise, "left")
+    off_plateau = ties < ties.max()
+    return z[off_plateau] if off_plateau.any() else z
+
+
+def _scan_lines(
+    target: Target,
+    bases: Floats,
+    ordinary: Findings,
+    points: int,
+    rare_axes: Sequence[int],
+    allowance: int,
+) -> tuple[list[Jump], list[Tail]]:
+    """A small allowance makes the grids coarser, and then leaves more axes to the shared line."""
+    reserve = target.left - allowance
+    wanted = list(dict.fromkeys([*rare_axes, *range(min(target.dimension, _OWN_AXES))]))
+    axes = wanted[: max(allowance // lines.LEAST_GRID_POINTS - 1, 1)]
+    others = np.setdiff1d(np.arange(target.dimension), axes)
+    line_count = len(axes) + min(len(others), 1)
+    count = allowance // (2 * line_count)  # Half of the allowance is left for zooming.
+    count = min(max(count, lines.LEAST_GRID_POINTS), lines.GRID_POINTS)
+    if count < lines.GRID_POINTS:
+        target.observations |= Observation.CUT_SHORT
+
+    scans = [lines.scan_axis(target, bases[axis % len(bases)], axis, count) for axis in axes]
+    tails = [
+        lines.line_tail(target, line, sign, ordinary.lowest, ordinary.highest)
+        for line, _ in scans
+        for sign in (1, -1)
+    ]
+    if len(others) and target.affords(count, reserve):
+        scans.append(lines.sweep(target, bases[-1], others, count))
+    jumps = [lines.find_jump(target, line, along, points, reserve) for line, along in scans]
+    return [jump for jump in jumps if jump is not None], tails
+
+
+def climb(
+    target: Target, sign: int, z: Floats, value: float, points: int, rng: np.random.Generator
+) -> Findings:
+    """Follow the tail beyond the most extreme of so many points, which may be on a peak's foot."""
+    top = sign * value
+    start = subset.Particles(z[None], np.array([top]), 1 / points)
+    cut = float(np.nextafter(top, -np.inf))
+    spacing = points ** (-1 / target.dimension)  # between the sample's points
+    tail = subset.follow_tail(target, sign, start, cut, top, points, 0, rng, step=spacing)
+    return Findings(value, value, tails=(tail,), observations=target.observations)

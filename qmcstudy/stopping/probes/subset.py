@@ -1,0 +1,121 @@
+"""Following a tail by subset simulation (Au and Beck, 2001).
+
+Each round keeps the highest quarter of some particles, clones them, and moves the clones by
+preconditioned Crank-Nicolson steps, z' = sqrt(1 - s^2) z + s e, which must stay above the cut.
+Those steps keep the normal law in any dimension, so each round samples a tail a quarter as likely.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qmcstudy.estimators.arrays import Floats
+from qmcstudy.stopping.findings import Observation, Tail
+from qmcstudy.stopping.probes.target import REMOTE, Target
+
+#: The probes need a mass only to within a small factor, so they use few particles.
+PARTICLES, SURVIVORS = 32, 8
+#: The clones move until this share of them have moved, in this many sweeps at least and at most.
+_MOVED_SHARE, _LEAST_SWEEPS, _MOST_SWEEPS = 0.6, 2, 8
+#: The step is steered towards this rate of acceptance, which is near the best for a random walk.
+_ACCEPTANCE, _STEERING, _FIRST_STEP = 0.4, 3.0, 0.5
+#: The search ends once the mass at stake has been this far below its largest in so many rounds.
+_NEGLIGIBLE, _QUIET_ROUNDS = 1 / 30, 2
+#: Below this probability the uniforms of one coordinate can no longer be told apart.
+_LEAST_PROBABILITY = 1e-15
+#: A round's proposals reach about this many times further into the tail than its particles.
+_PROPOSAL_REACH = 256
+
+
+@dataclass(frozen=True)
+class Particles:
+    #: As (particles, dimension).
+    z: Floats
+    #: The integrand's values times the sign of the tail.
+    values: Floats
+    #: Of the part of the tail that they sample.
+    probability: float
+
+
+def follow_tail(
+    target: Target,
+    sign: int,
+    survivors: Particles,
+    cut: float,
+    top: float,
+    points: int,
+    reserve: int,
+    rng: np.random.Generator,
+    step: float = _FIRST_STEP,
+) -> Tail:
+    """The tail above `top`, from particles above `cut`, until it has died out beyond a sample.
+
+    The stake of a round is the probability of its cut, times the survivors' median excess over it.
+    On the foot of a peak the stake grows, however small it is, so the search goes on to the top.
+    """
+    values: list[Floats] = []
+    probabilities: list[Floats] = []
+
+    def record(found: Floats, probability: float) -> None:
+        values.append(found)
+        probabilities.append(np.full(len(found), probability / len(found)))
+
+    largest_stake, quiet_rounds = 0.0, 0
+    while quiet_rounds < _QUIET_ROUNDS and target.affords(_LEAST_SWEEPS * PARTICLES, reserve):
+        particles, step = _clone_and_move(target, sign, survivors, cut, step, reserve, rng)
+        cut = cut_below_highest(particles.values)
+        kept = particles.values > cut
+        probability = particles.probability * float(kept.mean())
+        survivors = Particles(particles.z[kept], particles.values[kept], probability)
+        if kept.all():  # they are all on one plateau
+            break
+        record(particles.values[~kept], particles.probability - probability)
+
+        stake = probability * float(np.median(survivors.values - cut))
+        negligible = stake < _NEGLIGIBLE * largest_stake
+        quiet_rounds = quiet_rounds + 1 if negligible and probability < 1 / points else 0
+        largest_stake = max(largest_stake, stake)
+        if probability < _LEAST_PROBABILITY:
+            if not negligible:
+                target.observations |= Observation.MASS_OUT_OF_REACH
+            break
+    record(survivors.values, survivors.probability)
+    return Tail.beyond(sign, top, np.concatenate(values), np.concatenate(probabilities))
+
+
+def cut_below_highest(values: Floats) -> float:
+    """A level that the highest few values pass. It is minus infinity if all of them are equal."""
+    ordered = np.sort(values)
+    cut = ordered[max(len(values) - SURVIVORS - 1, 0)]
+    if cut < ordered[-1]:
+        return float(cut)
+    return float(ordered[ordered < cut].max(initial=-np.inf))
+
+
+def _clone_and_move(
+    target: Target,
+    sign: int,
+    survivors: Particles,
+    cut: float,
+    step: float,
+    reserve: int,
+    rng: np.random.Generator,
+) -> tuple[Particles, float]:
+    """A full set of particles above the cut, and the step to go on with."""
+    parents = np.resize(rng.permutation(len(survivors.values)), PARTICLES)
+    z, values = survivors.z[parents], survivors.values[parents]
+    remote = survivors.probability < _PROPOSAL_REACH * REMOTE
+    moved = np.zeros(PARTICLES, bool)
+    for sweep in range(_MOST_SWEEPS):
+        mixed = sweep >= _LEAST_SWEEPS and moved.mean() >= _MOVED_SHARE
+        if mixed or not target.affords(PARTICLES, reserve):
+            break
+        # Steps of many sizes at once find the scale of a narrow peak sooner.
+        steps = np.minimum(step * np.exp(rng.standard_normal((PARTICLES, 1))), 1)
+        proposed = np.sqrt(1 - steps**2) * z + steps * rng.standard_normal(z.shape)
+        found = sign * target(proposed, remote=remote)
+        accepted = found > cut
+        z[accepted], values[accepted] = proposed[accepted], found[accepted]
+        moved |= accepted
+        step = min(step * np.exp(_STEERING * (accepted.mean() - _ACCEPTANCE)), 1.0)
+    return Particles(z, values, survivors.probability), step
