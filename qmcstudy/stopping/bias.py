@@ -1,0 +1,134 @@
+"""What the finest of several levels still lacks, from the corrections between them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qmcstudy.estimators.arrays import Floats, Mask
+
+#: The laws c / resolution^order that are tried. A negative order is a correction that grows.
+#: A fall that is faster than first order is taken for luck, unless it is seen steadily.
+_LOWEST_ORDER, _HIGHEST_ORDER, _ORDERS_TRIED = -1.0, 1.0, 81
+#: An order is seen steadily if three successive estimates of it lie within this of one another.
+_STEADY = 0.25
+#: The fit has at least this many corrections.
+_LEAST_FITTED = 4
+#: A correction follows its law to within this share, for each doubling back from the finest.
+_MISFIT = 0.05
+#: A law is plausible if its chi-square is within this of the best, which is about 92% for one
+#: degree of freedom.
+_PLAUSIBLE = 3.0
+#: If every plausible law falls, the order is taken to be at least this, or that of the best fit.
+#: It is the order of a barrier or a maximum that is watched on discrete dates.
+_USUAL_ORDER = 0.5
+#: Corrections whose fall is lost in noise are taken to go on for this many more doublings.
+_HORIZON = 6.0
+#: A problem's own order holds in the limit. Coarse levels may have only this share of it.
+_EARLY_SHARE = 0.75
+#: A level's variance is taken to fall by this at first, and never by more than this, a level.
+_FIRST_VARIANCE_FALL, _FASTEST_VARIANCE_FALL = 1 / 2, 1 / 16
+
+
+@dataclass(frozen=True)
+class BiasRange:
+    least: float
+    likely: float
+    most: float
+
+
+def floored_variances(variances: Floats) -> Floats:
+    """Variances for one point, of the coarsest level and then of each correction.
+
+    Each is raised to half of what the coarser ones predict, as in Giles (2008). So two levels that
+    agree on a few points do not pass for exact.
+    """
+    floored = np.array(variances, float)
+    for level in range(1, len(floored)):
+        fall = _FIRST_VARIANCE_FALL
+        if level > 3 and floored[level - 3] > 0:
+            seen = np.sqrt(floored[level - 1] / floored[level - 3])
+            fall = min(max(seen, _FASTEST_VARIANCE_FALL), 1.0)
+        floored[level] = max(floored[level], floored[level - 1] * fall / 2)
+    return floored
+
+
+def bias_range(
+    corrections: Floats, errors: Floats, resolutions: Floats, known_order: float | None = None
+) -> BiasRange:
+    """Sum to infinity every power law that fits the corrections, from the largest one on.
+
+    Args:
+        corrections: what each level adds to the one before.
+        errors: their standard errors.
+        resolutions: of every level, so there is one more of them.
+        known_order: the order of the bias, if the problem states it. It is used only where the
+            corrections agree with it.
+    """
+    scale = max(np.abs(corrections).max(), errors.max())
+    if scale == 0:
+        return BiasRange(0.0, 0.0, 0.0)
+    largest = int(np.argmax(np.abs(corrections) - 2 * errors))
+    first = max(min(largest, len(corrections) - _LEAST_FITTED), 0)
+    sizes, errors = np.abs(corrections[first:]) / scale, errors[first:] / scale
+    ages = np.log2(resolutions[-1] / resolutions[first:])  # in doublings before the finest level
+
+    highest = max(_HIGHEST_ORDER, _steady_order(corrections[first:] / scale, errors, ages))
+    orders = np.linspace(_LOWEST_ORDER, highest, _ORDERS_TRIED)
+    shapes = _shapes(orders, ages)
+    # As in Giles's mlmc, a last correction that is small by chance is raised to what the two
+    # before it imply at the highest order.
+    floor = max(float(((sizes - errors) / shapes[-1])[-3:].max()), 0.0)
+    misfits = _MISFIT * (ages[1:] + 1) * np.maximum(sizes, floor)
+    errors = np.maximum(np.hypot(errors, misfits), np.finfo(float).eps)
+
+    # Weighted least squares for c, at each order. `fits` is c in units of its standard error.
+    norms = np.linalg.norm(shapes / errors, axis=1)
+    fits = (shapes / errors) @ (sizes / errors) / norms
+    best = int(fits.argmax())
+    slack = fits**2 - fits[best] ** 2 + _PLAUSIBLE
+    plausible = slack >= 0
+    leeway = np.sqrt(np.maximum(slack, 0))
+    remainders = scale * _remainders(orders, plausible, best, known_order)
+    least = np.maximum((fits - leeway) / norms, floor)[plausible] * remainders[plausible]
+    most = np.maximum((fits + leeway) / norms, floor)[plausible] * remainders[plausible]
+    likely = max(fits[best] / norms[best], floor) * remainders[best]
+    return BiasRange(float(least.min()), float(likely), float(most.max()))
+
+
+def _shapes(orders: Floats, ages: Floats) -> Floats:
+    """Each law's corrections as (order, level), where a last doubling would add 1."""
+    growth = np.log(2) * np.where(orders == 0, 1e-9, orders)[:, None]
+    shapes: Floats = -np.diff(np.expm1(growth * ages), axis=1) / np.expm1(growth)
+    return shapes
+
+
+def _remainders(orders: Floats, plausible: Mask, best: int, known_order: float | None) -> Floats:
+    """For each law, the sum of all later corrections over the last: 1 / (2^order - 1), capped."""
+    remainders = np.full(len(orders), np.inf)
+    falling = orders > 0
+    remainders[falling] = _remainder(orders[falling])
+    if known_order is not None and orders[plausible].max() >= _EARLY_SHARE * min(known_order, 1):
+        cap = _remainder(_EARLY_SHARE * known_order)
+    elif falling[plausible].all():
+        cap = max(_remainder(_USUAL_ORDER), remainders[best])
+    else:
+        cap = _HORIZON + remainders[plausible].min()  # infinite if every plausible law grows
+    capped: Floats = np.minimum(remainders, cap)
+    return capped
+
+
+def _remainder(order: float | Floats) -> Floats:
+    return np.asarray(1 / (np.exp2(order) - 1))
+
+
+def _steady_order(corrections: Floats, errors: Floats, ages: Floats) -> float:
+    """The least order between the last four corrections, if those orders agree, and else 0."""
+    corrections, errors, ages = corrections[-4:], errors[-4:], ages[-5:]
+    sizes = np.abs(corrections)
+    one_sign = abs(np.sign(corrections).sum()) == 4
+    if not one_sign or np.any(errors >= sizes):
+        return 0.0
+    doublings = -np.diff(ages[:-1])
+    slowest = np.log2((sizes - errors)[:-1] / (sizes + errors)[1:]) / doublings
+    fastest = np.log2((sizes + errors)[:-1] / (sizes - errors)[1:]) / doublings
+    return float(slowest.min()) if fastest.max() - slowest.min() <= 2 * _STEADY else 0.0

@@ -1,0 +1,92 @@
+"""All that a stopping rule is told."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from qmcstudy.stopping.findings import Findings, Observation
+from qmcstudy.stopping.spread import Spread
+
+
+@dataclass(frozen=True)
+class QuantityEvidence:
+    name: str
+    spread: Spread
+    #: The least error that the values can show.
+    rounding: float = 0.0
+    #: A bound on what the finest level lacks, if the estimate stands for a limit.
+    bias: float = 0.0
+    #: What probes have found, if any have been made.
+    findings: Findings | None = None
+    #: Whether the problem knows that the variance is infinite.
+    infinite_variance: bool = False
+
+    def half_width(self, level: float, n: float | None = None) -> float:
+        """hypot(Student's half-width, jumps) + unseen mass + bias, now or as expected at `n`.
+
+        Where a jump falls between the points is random, as the sampling error is, so the two add
+        in squares. Unseen mass and bias are missing from every replicate alike.
+        """
+        n = self.spread.n if n is None else n
+        student = self.spread.half_width(level) * (self.spread.n / n) ** self.spread.rate
+        width = max(student, self.rounding)
+        if self.findings is not None:
+            points = n * self.spread.replicates
+            width = math.hypot(width, self.findings.jump_error(points))
+            width += self.findings.tail_error(points)
+        return float(width + self.bias)
+
+    def observed(self, observation: Observation) -> bool:
+        return self.findings is not None and observation in self.findings.observations
+
+    @property
+    def varies(self) -> bool:
+        """At ordinary points. The replicates of a rule that is exact do not show that."""
+        return self.spread.varies or self.observed(Observation.VARIES_WIDELY)
+
+    @property
+    def is_representative(self) -> bool:
+        """Whether many points have met the variation, so that it is no barely seen rare event."""
+        return self.spread.untied or self.observed(Observation.VARIES_WIDELY)
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether neither points nor probes have found anything that would show above rounding."""
+        if self.varies or self.spread.replicates < 2:
+            return False
+        hidden = self.bias
+        if self.findings is not None:
+            hidden += self.findings.jump_error(self.spread.points)
+            hidden += self.findings.tail_error(self.spread.points)
+        return hidden <= self.rounding
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Every quantity but the controls, from one sample."""
+
+    quantities: tuple[QuantityEvidence, ...]
+    dimension: int
+    #: Whether the probes that are due at this n have been made.
+    probed: bool = False
+    #: Whether the problem knows that nothing random is left.
+    is_exact: bool = False
+    #: The fewest points that may be believed: the user's wish, or what the problem knows.
+    least_points: int = 0
+
+    @property
+    def n(self) -> int:
+        return self.quantities[0].spread.n
+
+    @property
+    def points(self) -> int:
+        """In all the replicates together."""
+        return self.quantities[0].spread.points
+
+    def quantity(self, name: str | None) -> QuantityEvidence:
+        """The quantity of that name, or else the first."""
+        return next((each for each in self.quantities if each.name == name), self.quantities[0])
+
+    def with_findings(self, findings: Mapping[str, Findings]) -> "Evidence":
+        quantities = (replace(each, findings=findings.get(each.name)) for each in self.quantities)
+        return replace(self, quantities=tuple(quantities), probed=True)
