@@ -14,6 +14,7 @@ from qmcstudy.measure.running import measure_all
 from qmcstudy.measurements import Arrays, Evaluator, Floats, Order
 from qmcstudy.study.study import Study
 
+#: Beyond this a product rule has too few nodes along each axis.
 MAX_DIMENSION = 4
 _SAMPLINGS = ["random", "stratified", "net"]
 #: Gauss-Legendre nodes along each axis, by dimension: at most about 20,000 points in all.

@@ -25,6 +25,7 @@ from qmcstudy.study.study import Study
 MAX_DIMENSION = 4096
 MAX_POINTS = 2**24
 MAX_REPLICATES = 1024
+#: This keeps each variable of the result within 128 MiB.
 _MAX_ENTRIES = 2**24
 
 Axes = dict[str, tuple[Label, ...]]
@@ -44,7 +45,9 @@ def effective_dimension(
     The result has the study's axes but for sequence, randomisation and n, which play no part. It
     takes about (5 dimension + 80) * n * replicates evaluations for each, on scrambled Sobol points.
 
-    See Caflisch, Morokoff and Owen (1997).
+    With s_u the variance of the ANOVA term in the coordinates u, the mean dimension is
+    sum(|u| s_u) / sum(s_u). The truncation and superposition dimensions are those of Caflisch,
+    Morokoff and Owen (1997).
 
     >>> study = Study({"function": lambda x: x[:, 0] + x[:, 1]}, {"dimension": 4, "n": 1})
     >>> effective_dimension(study, n=256).truncation_dimension.item()
@@ -123,6 +126,7 @@ def _labelled(
             # An integrand of lower dimension fills only its own coordinates.
             filled = tuple(slice(length) for length in arrays[name].shape)
             table[_place(study, axes, key) + filled] = arrays[name]
+        # These names are newer than the others, so they give way to a swept parameter's.
         gives_way = name.startswith(("order_", "superposition_"))
         variables[unclashing(name, axes) if gives_way else name] = tuple(own_lengths), table
     if clash := axes.keys() & {"coordinate", *variables}:
