@@ -10,16 +10,19 @@ from qmcstudy.analysis.arrays.argument_checks import finite_number
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import choose, find, quote
 
-Written = str | Mapping[str, float]
+WrittenControl = str | Mapping[str, float]
 Coefficients = Mapping[str, float | None] | Sequence[float | None] | float | None
 
 # Names hold hyphens, so the signs between terms need spaces round them.
 _SIGN = re.compile(r"\s([+-])\s")
+# This matches a number times a name, as in "2.5*geometric".
 _TERM = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*\*(.+)", re.DOTALL)
 
 
 @dataclass(frozen=True)
 class ChosenControl:
+    """A linear combination of quantities that serves as one control."""
+
     weights: dict[str, float]  # by quantity
     coefficient: float | None  # None if it is to be fitted
 
@@ -34,7 +37,9 @@ class ChosenControl:
 
 
 def read_controls(
-    controls: Written | Sequence[Written], coefficients: Coefficients, known: Sequence[str]
+    controls: WrittenControl | Sequence[WrittenControl],
+    coefficients: Coefficients,
+    known: Sequence[str],
 ) -> list[ChosenControl]:
     """Check `controls` against the `known` quantities, and pair them with their coefficients."""
     listed = [controls] if isinstance(controls, str | Mapping) else controls
@@ -49,17 +54,20 @@ def read_controls(
             )
     return [
         ChosenControl(one, None if given is None else finite_number(given, "a coefficient"))
-        for one, given in zip(weights, _given(coefficients, weights, known), strict=True)
+        for one, given in zip(
+            weights, _given_coefficients(coefficients, weights, known), strict=True
+        )
     ]
 
 
-def _given(
+def _given_coefficients(
     coefficients: Coefficients, weights: list[dict[str, float]], known: Sequence[str]
 ) -> list[float | None]:
     given: list[float | None] = [None] * len(weights)
     if isinstance(coefficients, Mapping):
         for written, value in coefficients.items():
-            if (control := _weights(written, known)) not in weights:
+            control = _weights(written, known)
+            if control not in weights:
                 raise InputError(
                     f"a coefficient is given for {quote(written)}, which is not in the list of "
                     "controls. Add it there."
@@ -76,6 +84,7 @@ def _given(
 
 
 def _weights(control: object, known: Sequence[str]) -> dict[str, float]:
+    """The weight of each quantity in a control, however that is written."""
     if isinstance(control, Mapping):
         terms = [(name, finite_number(w, "a control's weight")) for name, w in control.items()]
     elif isinstance(control, str):
@@ -94,11 +103,15 @@ def _weights(control: object, known: Sequence[str]) -> dict[str, float]:
 
 
 def _terms(expression: str) -> list[tuple[str, float]]:
+    """The name and the weight of each term in an expression like "a - 2*b"."""
     signed = expression.strip()
-    pieces = _SIGN.split(f" {signed}" if signed[:2] in ("- ", "+ ") else f" + {signed}")[1:]
+    if not signed.startswith(("- ", "+ ")):
+        signed = f"+ {signed}"
+    signs_and_terms = _SIGN.split(f" {signed}")[1:]
     terms = []
-    for sign, term in zip(pieces[::2], pieces[1::2], strict=True):
-        match = _TERM.fullmatch(term)
-        weight = finite_number(float(match[1]), "a control's weight") if match else 1.0
-        terms.append(((match[2] if match else term).strip(), -weight if sign == "-" else weight))
+    for sign, term in zip(signs_and_terms[::2], signs_and_terms[1::2], strict=True):
+        name, weight = term, 1.0
+        if multiple := _TERM.fullmatch(term):
+            name, weight = multiple[2], finite_number(float(multiple[1]), "a control's weight")
+        terms.append((name.strip(), -weight if sign == "-" else weight))
     return terms

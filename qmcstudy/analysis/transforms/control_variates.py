@@ -1,12 +1,13 @@
 """Control variates, applied after the run.
 
-Hickernell, Lemieux and Owen show that the coefficient that is best for Monte Carlo, which a fit on
-samples estimates, need not be best under randomised QMC, where it also changes with n. A fit across
-replicates estimates the right one.
+A fit on samples estimates the coefficient that is best for Monte Carlo. Hickernell, Lemieux and
+Owen (2005) show that it need not be best under randomised QMC, where the best also changes with n.
+A fit across replicates estimates the right one.
 """
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,109 +16,123 @@ from numpy.typing import NDArray
 
 from qmcstudy.analysis.arrays.argument_checks import check_results
 from qmcstudy.analysis.arrays.cell_arrays import Floats, Mask, broadcast
+from qmcstudy.analysis.arrays.reduction_labels import reductions_in
 from qmcstudy.analysis.transforms.control_terms import (
     ChosenControl,
     Coefficients,
-    Written,
+    WrittenControl,
     read_controls,
 )
 from qmcstudy.errors import InputError, StudyWarning
 from qmcstudy.estimators.controls import Regression, regress
 from qmcstudy.inputs.names import choose, quote
 
-# Beyond one for each coefficient: the loss from fitting, (R - 2)/(R - J - 2), must be finite.
+# A fit needs this many replicates beyond one for each coefficient, or the loss from fitting,
+# (R - 2)/(R - J - 2), would not be finite.
 _SPARE_REPLICATES = 3
-_WEIGHTED = (
+_UNSAFE_WITH_WEIGHTS = (
     'fit="samples" is unsafe under importance sampling: a control that pays where the sampling '
     "seldom goes has huge weights there, so the intervals can be far too narrow. Use "
     'fit="replicates", or a control that pays where the integrand does.'
 )
 
 
+@dataclass(frozen=True)
+class _Fits:
+    """The estimates, with a row for each fit. A fit is one cell at one n."""
+
+    axes: dict[str, int]  # the length of each axis that the rows run over
+    values: Floats  # (fit, quantity, replicate)
+    errors: Floats  # the same less the controls' exact means, and 0 where they are not used
+    has_target: Mask  # (fit, quantity): the controls apply to it, and it has estimates
+    needed: Mask  # (fit, quantity): it is such a target, or part of a control
+    present: Mask  # (fit, replicate): it has every quantity that is needed
+    within: Floats | None  # the summed covariances of the samples, for a fit on samples
+    started: Mask  # (fit,)
+    lacks_control: Mask  # (fit,): it has started, but a control or its mean is missing
+
+
 def control_variates(
     results: xr.Dataset,
-    controls: Written | Sequence[Written],
+    controls: WrittenControl | Sequence[WrittenControl],
     fit: str = "replicates",
     *,
     coefficients: Coefficients = None,
 ) -> xr.Dataset:
     """Replace each estimate y by y - coefficient * (control - its exact mean).
 
-    A control is the name of a quantity with a known mean, or a linear combination of such:
-    "geometric - geometric-forward", or {"geometric": 1, "geometric-forward": -1}. `coefficients`
-    fixes some of them, by name or as a list with None for those to be fitted. The rest are fitted
-    for each cell and n: across "replicates", or on all their "samples".
+    The coefficients are fitted by least squares for each cell and n, as in Hickernell, Lemieux and
+    Owen (2005). The controls themselves, and statistics that are not means, are left unchanged.
 
-    Returns results again, ready for `summarise`, `fit_rates` and the plots, whose intervals then
-    allow for the fitting. `coefficient` has the further axis `control`, and `uncontrolled` keeps
-    the original estimates. Controls themselves, and statistics that are no mean, are unchanged.
+    Args:
+        results: the dataset from `run` or `open_results`, or a slice with all its quantities.
+        controls: one control or a list. Each is the name of a quantity with a known mean, or a
+            linear combination of such: "geometric - geometric-forward", or
+            {"geometric": 1, "geometric-forward": -1}.
+        fit: "replicates" fits across the replicates' means, and "samples" on all their points.
+        coefficients: fixes some of them, by name or as a list with None for those to be fitted.
+
+    Returns:
+        Results again, ready for `summarise`, `fit_rates` and the plots, whose intervals then allow
+            for the fitting. `coefficient` has the further axis `control`, and `uncontrolled` keeps
+            the original estimates.
+
+    Examples:
+        >>> import qmcstudy as qs
+        >>> results = qs.run(qs.Study({"kind": "sine"}, {"sequence": "random", "n": 256}, seed=1))
+        >>> control = results.quantity.values[1]
+        >>> summary = qs.summarise(qs.control_variates(results, control))
+        >>> summary.gain.sel(quantity="value").item() > 2
+        True
     """
     check_results(results)
     fit = choose(fit, ("replicates", "samples"), "fit")
     names, roles = _quantities(results)
     chosen = read_controls(controls, coefficients, _with_known_mean(results, names, roles))
     weights = np.array([[control.weights.get(name, 0.0) for name in names] for control in chosen])
-    used = np.any(weights != 0, axis=0)
-    target = np.isin(roles, ("value", "greek")) & ~used
+    in_a_control = np.any(weights != 0, axis=0)
+    target = np.isin(roles, ("value", "greek")) & ~in_a_control
     if not target.any():
         raise InputError(
             "there is nothing to apply these controls to: every quantity is a control, or a "
             "statistic that is no mean. Keep the quantity 'value' in the selection."
         )
-
-    # Each fit is one cell at one n.
-    estimate = results["estimate"].compute()
-    stacked = estimate if "replicate" in estimate.dims else estimate.expand_dims("replicate")
-    layout = stacked.transpose(..., "quantity", "replicate")
-    fits = {str(dim): layout.sizes[dim] for dim in layout.dims[:-2]}
-    values = _by_fit(layout.variable, fits, "quantity", "replicate")
-    exact = np.where(used, _by_fit(results["exact"].variable, fits, "quantity"), 0.0)
-    # A quantity that a cell lacks altogether, as in an extended store, must not cost it the rest.
-    finite = np.isfinite(values)
-    live = target & np.any(finite, axis=-1)
-    started, needed = np.any(live, axis=1), used | live
-    present = started[:, None] & np.all(finite | ~needed[..., None], axis=1)
-    within = None
     free = np.array([control.coefficient is None for control in chosen])
-    if fit == "samples" and free.any():
-        within, present = _within(results, fits, names, needed, present)
-    unknown = started & (np.any(np.isnan(exact), axis=1) | ~np.any(present, axis=1))
-    errors = np.where(present[:, None] & needed[..., None], values - exact[..., None], 0.0)
-    errors[unknown] = 0
+    on_samples = fit == "samples" and bool(free.any())
+    estimate = results["estimate"].compute()
+    fits = _arrange(results.assign(estimate=estimate), in_a_control, target, on_samples)
+    fit_count = len(fits.values)
 
-    # A given coefficient suits the value; on a Greek it would only add noise.
+    # A given coefficient suits the value. On a Greek it would only add noise.
     given = np.array([control.coefficient or 0.0 for control in chosen])
     fixed = given[:, None] * (roles[target] == "value")
-    coefficient = np.tile(fixed, (len(values), 1, 1))
-    freedom_used, leverage = np.zeros((2, len(values)))
-    failed = unknown | ~started
+    coefficient = np.tile(fixed, (fit_count, 1, 1))  # (fit, control, target)
+    freedom_used, leverage = np.zeros((2, fit_count))
+    failed = fits.lacks_control | ~fits.started
     if free.any():
-        if within is None:
-            failed |= _too_few(present.sum(axis=1), int(free.sum()))
-        size = np.abs(np.where(needed[..., None], np.nan_to_num(values), 0.0)).max(axis=-1)
-        residuals = np.eye(len(names))[target] - fixed.T @ weights
-        regression = regress(errors, within, size, weights[free], residuals, present)
-        _check_rank(regression, ~failed, [c for c in chosen if c.coefficient is None])
+        if not on_samples:
+            failed |= _has_too_few_replicates(fits.present.sum(axis=1), int(free.sum()))
+        less_fixed_controls = np.eye(len(names))[target] - fixed.T @ weights
+        regression = _regress(fits, weights[free], less_fixed_controls)
+        _check_rank(regression, ~failed, [one for one in chosen if one.coefficient is None])
         coefficient[:, free] = regression.coefficient
         freedom_used, leverage = regression.freedom_used, regression.leverage
-    if unknown.any():
-        _warn(
-            f"a control, or its mean, is missing in {_share(unknown, started)}, which are left NaN."
-        )
     coefficient[failed] = np.nan
-    if fit == "samples" and free.any():
-        weighted = _by_fit(_is_weighted(results), fits).astype(bool)
-        if np.any(weighted & ~failed):
-            _warn(_WEIGHTED)
-    adjusted = values.copy()
-    adjusted[:, target] -= coefficient.mT @ (weights @ errors)
-    adjusted[:, target] = np.where(present[:, None], adjusted[:, target], np.nan)
-    everywhere = np.full((len(values), len(names), len(chosen)), np.nan)
-    everywhere[:, target] = np.where(live[:, target, None], coefficient.mT, np.nan)
+    if fits.lacks_control.any():
+        share = _share(fits.lacks_control, fits.started)
+        _warn(f"a control, or its mean, is missing in {share}, which are left NaN.")
+    if on_samples and np.any(_uses_importance_sampling(results, fits) & ~failed):
+        _warn(_UNSAFE_WITH_WEIGHTS)
+
+    adjusted = fits.values.copy()
+    adjusted[:, target] -= coefficient.mT @ (weights @ fits.errors)
+    adjusted[:, target] = np.where(fits.present[:, None], adjusted[:, target], np.nan)
+    by_quantity = np.full((fit_count, len(names), len(chosen)), np.nan)
+    by_quantity[:, target] = np.where(fits.has_target[:, target, None], coefficient.mT, np.nan)
 
     def labelled(array: Floats, *trailing: str) -> xr.Variable:
-        shaped = array.reshape(*fits.values(), *array.shape[1:])
-        variable = xr.Variable((*fits, "quantity", *trailing), shaped)
+        shaped = array.reshape(*fits.axes.values(), *array.shape[1:])
+        variable = xr.Variable((*fits.axes, "quantity", *trailing), shaped)
         if "replicate" in trailing and "replicate" not in estimate.dims:
             variable = variable.isel(replicate=0)
         return variable.transpose(*estimate.dims, ..., missing_dims="ignore")
@@ -127,7 +142,7 @@ def control_variates(
         .assign(
             estimate=labelled(adjusted, "replicate"),
             uncontrolled=estimate.variable,
-            coefficient=labelled(everywhere, "control"),
+            coefficient=labelled(by_quantity, "control"),
             fitted_controls=labelled(freedom_used[:, None] * target),
             leverage=labelled(leverage[:, None] * target),
         )
@@ -136,14 +151,54 @@ def control_variates(
     )
 
 
-def _is_weighted(results: xr.Dataset) -> xr.Variable:
-    labels = results.variables.get("variance_reduction", xr.Variable((), "none"))
-    return xr.Variable(
-        labels.dims, np.vectorize(lambda x: "importance" in x)(labels.values.tolist())
+def _arrange(results: xr.Dataset, in_a_control: Mask, target: Mask, on_samples: bool) -> _Fits:
+    estimate = results["estimate"].variable
+    axes = {
+        str(axis): length
+        for axis, length in estimate.sizes.items()
+        if axis not in ("quantity", "replicate")
+    }
+    values = _by_fit(estimate, axes, "quantity", "replicate")
+    exact = np.where(in_a_control, _by_fit(results["exact"].variable, axes, "quantity"), 0.0)
+    # A quantity that a cell lacks altogether, as in an extended store, must not cost it the rest.
+    finite = np.isfinite(values)
+    has_target = target & np.any(finite, axis=-1)
+    started = np.any(has_target, axis=1)
+    needed = in_a_control | has_target
+    present = started[:, None] & np.all(finite | ~needed[..., None], axis=1)
+    within = None
+    if on_samples:
+        within, present = _summed_covariances(results, axes, needed, present)
+    lacks_control = started & (np.any(np.isnan(exact), axis=1) | ~np.any(present, axis=1))
+    errors = np.where(present[:, None] & needed[..., None], values - exact[..., None], 0.0)
+    errors[lacks_control] = 0
+    return _Fits(
+        axes=axes,
+        values=values,
+        errors=errors,
+        has_target=has_target,
+        needed=needed,
+        present=present,
+        within=within,
+        started=started,
+        lacks_control=lacks_control,
     )
 
 
+def _regress(fits: _Fits, controls: Floats, targets: Floats) -> Regression:
+    needed_values = np.where(fits.needed[..., None], np.nan_to_num(fits.values), 0.0)
+    magnitude = np.abs(needed_values).max(axis=-1)
+    return regress(fits.errors, fits.within, magnitude, controls, targets, fits.present)
+
+
+def _uses_importance_sampling(results: xr.Dataset, fits: _Fits) -> Mask:
+    labels = results.variables.get("variance_reduction", xr.Variable((), "none"))
+    uses = ["importance" in reductions_in(label) for label in labels.values.ravel()]
+    return _by_fit(xr.Variable(labels.dims, np.reshape(uses, labels.shape)), fits.axes).astype(bool)
+
+
 def _quantities(results: xr.Dataset) -> tuple[list[str], NDArray[Any]]:
+    """The names and roles of the quantities, provided that controls can be applied to them."""
     if "coefficient" in results.data_vars:
         raise InputError(
             "these results already have controls applied. Apply them all in one call, to the "
@@ -171,14 +226,15 @@ def _with_known_mean(results: xr.Dataset, names: list[str], roles: NDArray[Any])
     return known
 
 
-def _by_fit(variable: xr.Variable, fits: dict[str, int], *trailing: str) -> Floats:
-    sizes = fits | {dim: variable.sizes.get(dim, 1) for dim in trailing}
+def _by_fit(variable: xr.Variable, axes: dict[str, int], *trailing: str) -> Floats:
+    """`variable` as an array of shape (fit, *trailing)."""
+    sizes = axes | {dim: variable.sizes.get(dim, 1) for dim in trailing}
     values = np.asarray(broadcast(variable, sizes), np.float64)
     return values.reshape(-1, *(sizes[dim] for dim in trailing))
 
 
-def _within(
-    results: xr.Dataset, fits: dict[str, int], names: list[str], needed: Mask, present: Mask
+def _summed_covariances(
+    results: xr.Dataset, axes: dict[str, int], needed: Mask, present: Mask
 ) -> tuple[Floats, Mask]:
     """The sum of the replicates' sample covariances, and the replicates that went into it."""
     covariance = results.get("covariance")
@@ -187,14 +243,14 @@ def _within(
             "a fit on samples needs the `covariance` that a study with controls stores. "
             'Use fit="replicates", or list the controls under [problem] and run the study again.'
         )
-    variable = covariance.reindex(quantity_2=names).variable
-    each = _by_fit(variable, fits, "quantity", "quantity_2", "replicate")
+    variable = covariance.reindex(quantity_2=results["quantity"].values).variable
+    each = _by_fit(variable, axes, "quantity", "quantity_2", "replicate")
     each = np.where((needed[:, :, None] & needed[:, None])[..., None], each, 0.0)
     present = present & np.all(np.isfinite(each), axis=(1, 2))
     return each.sum(axis=-1, where=present[:, None, None]), present
 
 
-def _too_few(count: Floats, fitted: int) -> Mask:
+def _has_too_few_replicates(count: Floats, fitted: int) -> Mask:
     least = fitted + _SPARE_REPLICATES
     few = (count > 0) & (count < least)
     cause = f"fitting {fitted} coefficient(s) across replicates needs at least {least} replicates"
@@ -237,9 +293,11 @@ def _share(some: Mask, of: Mask) -> str:
 
 
 def _warn(message: str, depth: int = 1) -> None:
+    """Warn at the user's own line. `depth` counts our calls between that line and this one."""
     warnings.warn(message, StudyWarning, stacklevel=2 + depth)
 
 
 def _described(control: ChosenControl, fit: str) -> str:
-    given = control.coefficient
-    return f"{control.label}, {f'fitted on {fit}' if given is None else f'coefficient {given:g}'}"
+    if control.coefficient is None:
+        return f"{control.label}, fitted on {fit}"
+    return f"{control.label}, coefficient {control.coefficient:g}"

@@ -3,37 +3,52 @@
 import numpy as np
 import xarray as xr
 
-from qmcstudy.analysis.arrays.argument_checks import finite_number
-from qmcstudy.analysis.convergence.size_range import restrict_sizes
+from qmcstudy.analysis.arrays.argument_checks import check_results_have_n, finite_number
 from qmcstudy.errors import InputError
 
+# The jackknife of a standard deviation needs three replicates.
 _LEAST_BLOCKS = 3
 
 
 def internal_replicates(results: xr.Dataset, size: int | None = None) -> xr.Dataset:
     """Cut the first replicate into R consecutive blocks of `size` points, and make them replicates.
 
-    The n axis must hold size, 2 size, ..., R size; by default `size` is the one that gives the most
-    blocks. Returns results with the single n = `size`, whose mean over replicates is the original
-    estimate at R size. They go into `summarise` and `control_variates` like any others.
+    With m_k the mean of the first k blocks, block k has the mean k m_k - (k - 1) m_(k-1). The
+    errors of a scrambled net's blocks tend to cancel, so the standard error is conservative, and is
+    labelled so (Hickernell, Lemieux and Owen, 2005). Deterministic cells, point sets of a fixed
+    size and statistics that are not means have no such blocks, and are NaN.
 
-    The errors of a scrambled net's blocks tend to cancel, so the standard error is conservative,
-    and is labelled so (Hickernell, Lemieux and Owen). Deterministic cells, fixed-size point sets
-    and statistics that are no mean have no such blocks, and are NaN.
+    Args:
+        results: the dataset from `run` or `open_results`, or a slice of it. Its n axis must hold
+            size, 2 size, ..., R size.
+        size: the points in a block; by default the size that gives the most blocks.
+
+    Returns:
+        Results with the single n = `size`, whose mean over replicates is the original estimate at
+            R size. They go into `summarise` and `control_variates` like any others.
+
+    Examples:
+        >>> import warnings
+        >>> import qmcstudy as qs
+        >>> grid = {"sequence": "sobol", "dimension": 2, "n": [64, 128, 192, 256]}
+        >>> with warnings.catch_warnings(action="ignore"):  # 192 is not a power of 2
+        ...     results = qs.run(qs.Study({"kind": "product"}, grid, replicates=1, seed=1))
+        >>> qs.internal_replicates(results).sizes["replicate"]
+        4
     """
-    results = restrict_sizes(results, None, None)
+    check_results_have_n(results)
     if "coefficient" in results.data_vars or "internal_replicates" in results.attrs:
         raise InputError(
             "internal replicates come from the original results. Take them first, and apply any "
             "controls afterwards."
         )
-    size, blocks = _blocks({int(n) for n in results["n"].values.ravel()}, size)
+    size, blocks = _size_and_count({int(n) for n in results["n"].values.ravel()}, size)
     first = results.isel(replicate=0, missing_dims="ignore").drop_vars("replicate", errors="ignore")
     prefixes = first.sel(n=size * np.arange(1, blocks + 1)).compute()
     whole = first.sel(n=[size])
     if "quantity" in prefixes.dims and "quantity_2" in prefixes.dims:
         prefixes = prefixes.sel(quantity_2=prefixes["quantity"].values)
-    usable = _flag(first, "extensible", True) & ~_flag(first, "deterministic", False)
+    usable = _variable_or(first, "extensible", True) & ~_variable_or(first, "deterministic", False)
     if not usable.any():
         raise InputError(
             "internal replicates need a randomised, extensible sequence, like sobol or faure with "
@@ -51,7 +66,7 @@ def internal_replicates(results: xr.Dataset, size: int | None = None) -> xr.Data
     count = xr.Variable("n", np.arange(1, blocks + 1))
     origin = prefixes["estimate"].variable.isel(n=0)
     offset = prefixes["estimate"].variable - origin
-    is_mean = _flag(first, "role", "value") != "statistic"
+    is_mean = _variable_or(first, "role", "value") != "statistic"
     block_offset = per_block(offset * count, usable & is_mean)
     changed = {"estimate": block_offset + origin}
     if "seconds" in prefixes:
@@ -70,27 +85,33 @@ def internal_replicates(results: xr.Dataset, size: int | None = None) -> xr.Data
     )
 
 
-def _blocks(sizes: set[int], size: int | None) -> tuple[int, int]:
-    def run(step: int) -> int:
-        return next(k for k in range(len(sizes) + 1) if (k + 1) * step not in sizes)
+def _size_and_count(sizes: set[int], size: int | None) -> tuple[int, int]:
+    """The size of a block, and how many consecutive blocks the n axis gives."""
+
+    def block_count(step: int) -> int:
+        count = 0
+        while (count + 1) * step in sizes:
+            count += 1
+        return count
 
     if size is None:
-        size = max(sizes, key=lambda step: (run(step), step))
+        size = max(sizes, key=lambda step: (block_count(step), step))
     elif finite_number(size, "size") not in sizes:
         raise InputError(f"size {size} is not on the n axis. Choose an n that the study ran.")
-    if run(size) < _LEAST_BLOCKS:
+    if block_count(size) < _LEAST_BLOCKS:
         raise InputError(
             f"internal replicates need n = m, 2m, ..., Rm with R at least {_LEAST_BLOCKS}, and "
-            f"m = {size} gives R = {run(size)}. Run the study with a range like "
+            f"m = {size} gives R = {block_count(size)}. Run the study with a range like "
             'n = "256..4096 by 256".'
         )
-    return int(size), run(size)
+    return int(size), block_count(size)
 
 
-def _flag(results: xr.Dataset, name: str, default: object) -> xr.Variable:
+def _variable_or(results: xr.Dataset, name: str, default: object) -> xr.Variable:
     return results.variables.get(name, xr.Variable((), default)).compute()
 
 
 def _outer(values: xr.Variable) -> xr.Variable:
+    """The product of each quantity's values with each other's, along `quantity_2`."""
     dims = ["quantity_2" if dim == "quantity" else dim for dim in values.dims]
     return values * xr.Variable(dims, values.values)
