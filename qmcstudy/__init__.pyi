@@ -10,6 +10,7 @@ from .analysis.uncertainty.summary import summarise as summarise
 from .errors import InputError as InputError
 from .errors import RunError as RunError
 from .errors import StudyWarning as StudyWarning
+from .execution.merge import merge as merge
 from .execution.plan import plan as plan
 from .execution.run import run as run
 from .measure.asymptotic import asymptotic_coefficients as asymptotic_coefficients
@@ -40,7 +41,6 @@ from .quality.variation import koksma_hlawka as koksma_hlawka
 from .sequences.catalogue import points as points
 from .solve.answer import Answer as Answer
 from .solve.integrate import integrate as integrate
-from .storage.combine import merge as merge
 from .storage.reading import open_results as open_results
 from .study.file import load_study as load_study
 from .study.study import Study as Study

@@ -13,10 +13,10 @@ _OUTPUT = click.option("-o", "--output", required=True, metavar="STORE", help="T
 @_OUTPUT
 def merge(stores: tuple[str, ...], output: str) -> None:
     """Join stores of one problem and seed into a new one."""
-    from qmcstudy.storage import combine
+    from qmcstudy.execution.merge import merge as merge_stores
     from qmcstudy.storage.files.place import Place
 
-    combine.merge(stores, output)
+    merge_stores(stores, output)
     click.echo(f"Merged {len(stores)} stores into {Place(output).name}")
 
 

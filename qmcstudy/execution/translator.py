@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import cache
 from importlib import metadata
-from typing import Any
 
 import xarray as xr
 
@@ -19,10 +18,11 @@ from qmcstudy.problems.problem import Fitted
 from qmcstudy.stopping import RULE
 from qmcstudy.storage.admission import StudyRequest
 from qmcstudy.storage.contents.entry import Entry, StoredMeasurement, StoredPilot, StoredSums
-from qmcstudy.storage.contents.layout import CellKey, Label, Layout, Truth, Widening
+from qmcstudy.storage.contents.layout import CellKey, Layout, Truth, Widening
 from qmcstudy.storage.contents.ledger_state import LedgerState
-from qmcstudy.storage.contents.study_identity import Identity
+from qmcstudy.storage.contents.study_identity import fixed_labels
 from qmcstudy.study.blocks import Backlog, Span, backlogs, everything
+from qmcstudy.study.fixed_values import fixed_value
 from qmcstudy.study.identity import description, identity, sequence_identity
 from qmcstudy.study.study import Study
 from qmcstudy.version import __version__
@@ -77,14 +77,7 @@ class Translator:
         )
 
     def request(self) -> StudyRequest:
-        return StudyRequest(self.layout, self._value_in, self._changes)
-
-    def _value_in(self, stated: Identity, name: str) -> Label | None:
-        members = self._study.definitions.members()
-        fallback = next(iter(members.values()))
-        values = [members.get(k, fallback).value_in(v, name) for k, v in stated["problems"].items()]
-        one = all(value == values[0] for value in values)
-        return values[0] if one and isinstance(values[0], Label) else None
+        return StudyRequest(self.layout, fixed_value, self._changes)
 
     def _changes(self, state: LedgerState) -> list[str]:
         """A function may read what its code does not show, so its values are checked too."""
@@ -103,7 +96,7 @@ class Translator:
     def adopt(self, state: LedgerState) -> None:
         """Label the cells by any parameter that the store sweeps and the study does not."""
         names = [name for name in state.swept if name not in self._widen.swept]
-        fixed: dict[str, Any] = {k: self._value_in(self.layout.identity, k) for k in names}
+        fixed = fixed_labels([self.layout.identity], names, fixed_value)
         self._widen, self.layout = replace(self._widen, fixed=fixed), self.layout.widened(fixed)
         # A study that a store has already keeps the rule that it was first stopped by.
         for stored in state.layouts:

@@ -4,56 +4,77 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from qmcstudy.errors import InputError
-from qmcstudy.storage.contents.layout import Label, Layout
+from qmcstudy.storage.contents.layout import Layout
 from qmcstudy.storage.contents.ledger_state import LedgerState
-from qmcstudy.storage.contents.study_identity import Identity, differences, in_brief, redefined
+from qmcstudy.storage.contents.study_identity import (
+    FixedValue,
+    differences,
+    fixed_labels,
+    in_brief,
+    redefined,
+)
 from qmcstudy.storage.dataset.dataset_axes import check_dataset_size
 from qmcstudy.storage.ledger.ledger import Ledger
 
 
 @dataclass(frozen=True)
 class StudyRequest:
-    """A study, as a store sees it."""
+    """A study that asks to use a store."""
 
     layout: Layout
-    #: The value at which an identity fixes a parameter, if that could label an axis.
-    value_in: Callable[[Identity, str], Label | None]
-    #: What only the study itself can tell of how it differs from a store that otherwise fits.
-    changes: Callable[[LedgerState], list[str]]
+    fixed_value: FixedValue
+    #: Finds the differences from a store that show only when the user's function is called.
+    changed_values: Callable[[LedgerState], list[str]]
 
 
 def admit(ledger: Ledger, request: StudyRequest) -> bool:
     """Whether the study goes on with the ledger's state, or must start afresh. Writes nothing.
 
     The state gains an axis for each parameter that only the study sweeps.
+
+    Raises:
+        InputError: if the store has results of another study, or the dataset would be too large.
     """
-    state, layout = ledger.state, request.layout
+    state = ledger.state
     if not ledger.identities:
         return False
+    # A store without results has nothing to lose. Its function may have failed, and been put right.
+    is_worth_keeping = bool(state.sums or ledger.faults)
+    conflicts = _conflicts(ledger, request)
+    if conflicts and is_worth_keeping:
+        raise InputError(
+            f"{ledger.place.name} holds the results of a different study: {in_brief(conflicts)}. "
+            "Undo the change, or choose another store."
+        )
+    if conflicts:
+        return False
+    layout = request.layout
+    only_in_store = set(state.swept).difference(layout.swept)
+    fixed = fixed_labels([layout.identity], only_in_store, request.fixed_value)
+    check_dataset_size([*state.layouts, layout.widened(fixed)], state.outputs())
+    return True
+
+
+def _conflicts(ledger: Ledger, request: StudyRequest) -> list[str]:
+    """What keeps the study out of the store, in words. If its identity fits, widens the state."""
+    state, layout = ledger.state, request.layout
     swept = {*state.swept, *layout.swept}
-    found = [x for old in ledger.identities for x in differences(old, layout.identity, swept)]
-    found += redefined(state.history, layout)
-    gained = {}
-    for name in sorted(swept.difference(state.swept)) if not found else ():
-        if (value := request.value_in(ledger.identities[0], name)) is None:
-            found.append(f"{name} is swept now, but had no single value that could label it")
-        else:
-            gained[name] = value
-    fixed = {}
-    for name in sorted(swept.difference(layout.swept)) if not found else ():
-        if (value := request.value_in(layout.identity, name)) is None:
-            found.append(f"{name} was swept, and now has no single value that could label it")
-        else:
-            fixed[name] = value
-    if not found:
-        state.widen(gained)
-        found = request.changes(state)
-    if not found:
-        check_dataset_size([*state.layouts, layout.widened(fixed)], state.outputs())
-        return True
-    if not state.sums and not ledger.faults:
-        return False  # nothing to lose: its function failed, say, and has been put right
-    raise InputError(
-        f"{ledger.place.name} holds the results of a different study: {in_brief(found)}. "
-        "Undo the change, or choose another store."
-    )
+    conflicts = []
+    for stored in ledger.identities:
+        conflicts += differences(stored, layout.identity, swept)
+    conflicts += redefined(state.history, layout)
+    if conflicts:
+        return conflicts
+
+    only_in_study, only_in_store = swept.difference(state.swept), swept.difference(layout.swept)
+    gained = fixed_labels(ledger.identities, only_in_study, request.fixed_value)
+    for name in sorted(only_in_study.difference(gained)):
+        conflicts.append(f"{name} is swept now, but had no single value that could label it")
+    fixed = fixed_labels([layout.identity], only_in_store, request.fixed_value)
+    for name in sorted(only_in_store.difference(fixed)):
+        conflicts.append(f"{name} was swept, and now has no single value that could label it")
+    if conflicts:
+        return conflicts
+
+    state.widen(gained)
+    return request.changed_values(state)

@@ -1,7 +1,9 @@
 """Stores that gain axes and quantities, are merged or cut down, or hold a corrected method."""
 
 import os
+from functools import partial
 
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -66,7 +68,11 @@ def test_merged_stores_equal_one_run_and_overlaps_count_once(tmp_path, evaluated
 
 @pytest.mark.parametrize(
     ("other", "cause"),
-    [(asian(seed=2), "seed"), (asian(problem={"spot": 99}), "spot"), (asian(strike=[1]), "strike")],
+    [
+        (asian(seed=2), "seed"),
+        (asian(problem={"spot": 99}), "spot"),
+        (asian(problem={"spot": 99}, strike=[90, 100]), "spot"),
+    ],
 )
 def test_a_conflict_is_refused_with_its_cause(tmp_path, other, cause):
     qs.run(asian(), tmp_path / "a")
@@ -74,6 +80,50 @@ def test_a_conflict_is_refused_with_its_cause(tmp_path, other, cause):
     with pytest.raises(qs.InputError, match=cause):
         qs.merge([tmp_path / "a", tmp_path / "b"], tmp_path / "c")
     assert not (tmp_path / "c").exists()
+
+
+def put_by_default(prices, strike=100, option="put"):
+    sign = 1 if option == "call" else -1
+    return np.maximum(sign * (prices[:, -1] - strike), 0)
+
+
+def of_payoff(**grid):
+    market = {"input": "prices", "spot": 100, "interest_rate": 0, "volatility": 0.2, "maturity": 1}
+    return of_function(put_by_default, problem=market, **grid)
+
+
+@pytest.mark.parametrize(
+    ("make", "fixed", "swept", "whole"),
+    [
+        (asian, {}, {"strike": [90]}, {"strike": [90, 100]}),
+        (asian, {}, {"option": ["put", "call"]}, {"option": ["put", "call"]}),
+        (partial(of_function, power), {}, {"k": [3]}, {"k": [2, 3]}),
+        (of_payoff, {}, {"option": ["call"]}, {"option": ["call", "put"]}),
+        (asian, {"spot": [100]}, {"strike": [90]}, {"spot": [100], "strike": [90, 100]}),
+    ],
+    ids=["stated", "default", "function's default", "payoff's default", "each sweeps another"],
+)
+def test_a_store_that_fixes_a_parameter_joins_one_that_sweeps_it(
+    tmp_path, evaluated, make, fixed, swept, whole
+):
+    a, b, c = (tmp_path / name for name in "abc")
+    first = qs.run(make(**fixed), a)
+    qs.run(make(**swept), b)
+    expected = qs.run(make(**whole))["estimate"]
+    for merged in (qs.merge([a, b], c), qs.merge([b, a]), xr.open_zarr(c)):
+        xr.testing.assert_equal(merged["estimate"].transpose(*expected.dims).sel(whole), expected)
+    evaluated.clear()
+    qs.run(make(**whole), c)
+    assert_same_bits(qs.run(make(**fixed), c), first)
+    assert not evaluated
+
+
+def test_a_fixed_value_that_cannot_be_a_label_is_not_merged(tmp_path):
+    curve = {"times": [0.5, 1], "values": [0.2, 0.3]}
+    qs.run(asian(problem={"volatility": curve}), tmp_path / "a")
+    qs.run(asian(volatility=[0.2]), tmp_path / "b")
+    with pytest.raises(qs.InputError, match="sweeps volatility.*no single value"):
+        qs.merge([tmp_path / "a", tmp_path / "b"])
 
 
 def test_a_corrected_method_is_never_mixed_with_the_old_one(tmp_path, monkeypatch):

@@ -7,14 +7,16 @@ there is only one) with each one's `kind`, `fixed` parameters and `roles`, and t
 
 import json
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from qmcstudy.inputs.code.changes import changes
 from qmcstudy.inputs.names import printable, quote
-from qmcstudy.storage.contents.layout import Layout
+from qmcstudy.storage.contents.layout import Label, Layout
 
 Identity = dict[str, Any]
+#: Gives the value at which one problem of an identity fixes the named parameter, or None.
+FixedValue = Callable[[Mapping[str, Any], str], object]
 #: Further Greeks and controls alter no stored number.
 _ADDED = re.compile(r"greeks|(.* )?controls'*")
 _BUMPS = {"spot_bump": {"delta", "gamma"}, "volatility_bump": {"vega"}}
@@ -58,6 +60,19 @@ def _problem(old: Identity, new: Identity, swept: Collection[str]) -> list[str]:
     ]
     added = [k for k in keys if _ADDED.fullmatch(k) and not (own and k == "greeks")]
     return changes(old, new, ignoring={*swept, *idle, *added})
+
+
+def fixed_labels(
+    identities: Collection[Identity], names: Iterable[str], fixed_value: FixedValue
+) -> dict[str, Label]:
+    """Of the named parameters, those that every problem fixes at one value that can be a label."""
+    problems = [problem for identity in identities for problem in identity["problems"].values()]
+    labels = {}
+    for name in sorted(names):
+        first, *others = (fixed_value(problem, name) for problem in problems)
+        if isinstance(first, Label) and all(other == first for other in others):
+            labels[name] = first
+    return labels
 
 
 def redefined(earlier: Iterable[Layout], layout: Layout) -> list[str]:
