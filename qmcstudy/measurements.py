@@ -15,6 +15,10 @@ Floats = NDArray[np.float64]
 Arrays = Mapping[str, Floats]
 
 
+class Halted(Exception):
+    """The run was interrupted, so the measurement is abandoned. It must let this pass."""
+
+
 class Evaluator(Protocol):
     """One cell's integrand on a worker, with its method applied and its pilot in place."""
 

@@ -76,6 +76,13 @@ class Job:
         self.compute(TaskQueue(self.study.definitions, [], pilots, lacking))
         return self.translator.measured(self.state, orders)
 
+    def expect(self, later_work: float | None) -> None:
+        """Tell the progress display what follows the next sums, as a multiple of their work.
+
+        None means that it is not known yet.
+        """
+        self._runner.later_work = later_work
+
     def decide(self, decisions: list[StoppingDecision]) -> None:
         self._writer.add(Entry(decisions=decisions))
 

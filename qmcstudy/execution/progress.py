@@ -8,6 +8,8 @@ from typing import Any
 from qmcstudy.inputs.numbers import duration
 
 _REFRESH_SECONDS = 0.2
+#: The pace is measured once the work has gone on for this long. Until then all slots count.
+_PACE_SECONDS = 2.0
 #: Lines start this far apart, and thin out to one a minute.
 _LINE_SECONDS = (2.0, 60.0)
 
@@ -26,8 +28,13 @@ class Progress:
     def due(self) -> bool:
         return time.monotonic() - self._shown_at >= _REFRESH_SECONDS
 
-    def update(self, done: float, left: float, slots: int, notice: str | None) -> float | None:
-        """`done` and `left` are core-seconds of work. Returns the seconds to go, if known."""
+    def update(
+        self, done: float, left: float | None, slots: int, notice: str | None
+    ) -> float | None:
+        """`done` and `left` are core-seconds of work. Returns the seconds to go, if known.
+
+        `left` is None while a job with a tolerance cannot yet tell how much it needs.
+        """
         to_go = None
         now = self._shown_at = time.monotonic()
         if notice and notice != self._notice:
@@ -36,15 +43,19 @@ class Progress:
         # The pace is taken from the first result on, which leaves out compilation and queues.
         if self._first is None and done:
             self._first = now, done
-        if notice or self._first is None:
-            text = (
-                "waiting for workers" if notice else "starting (a first run compiles its kernels)"
-            )
+        if notice:
+            text = "waiting for workers"
+        elif self._first is None:
+            text = "starting (a first run compiles its kernels)"
+        elif left is None:
+            text = f"finding how much work is needed ({duration(now - self._began)} so far)"
         else:
             since, before = now - self._first[0], done - self._first[1]
-            pace = before / since if since > 2 and before else max(slots, 1)
-            text = f"about {duration(to_go := left / pace)} left"
-        self._show(done / (done + left) if done else 0.0, self._scope + text)
+            pace = before / since if since > _PACE_SECONDS and before else max(slots, 1)
+            to_go = left / pace
+            text = f"about {duration(to_go)} left"
+        fraction = done / (done + left) if done and left is not None else 0.0
+        self._show(fraction, self._scope + text)
         return to_go
 
     def close(self, finished: bool) -> None:

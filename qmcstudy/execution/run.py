@@ -49,13 +49,14 @@ def run(
         said = _warn(study.warnings())
         job.ask(job.translator.layout)
         job.note(study.cells())
+        from_the_rule: list[str] = []
         if study.stop:
-            run_until_stopped(job)
+            from_the_rule = run_until_stopped(job)
         elif queue := job.plan(job.translator.wanted(job.state)):
             job.compute(queue)
         job.note(study.cells())
         results = job.publish()
-    _warn(text for text in _findings(job, results) if text not in said)
+    _warn(text for text in (*_findings(job, results), *from_the_rule) if text not in said)
     if job.failures:
         error = RunError(failure_report(job))
         error.results = results

@@ -45,7 +45,9 @@ class Runner:
         self._halt = threading.Event()
         self._pool: Pool | None = None
         self._progress: Progress | None = None
-        self._seconds_before = 0.0
+        self._seconds_before = self._seconds_later = 0.0
+        #: The work that follows the current queue, as a multiple of it, or None if that is unknown.
+        self.later_work: float | None = 0.0
 
     def __enter__(self) -> Self:
         return self
@@ -97,7 +99,12 @@ class Runner:
 
     def _show(self, progress: Progress, pool: Pool, queue: TaskQueue, writer: Writer) -> None:
         done = self._seconds_before + queue.seconds_done
-        left = progress.update(done, queue.seconds_left, pool.slots, pool.check())
+        to_do = None
+        if self.later_work is not None:
+            if queue.has_sums:  # Measurements come between the queues, and say nothing of the rest.
+                self._seconds_later = self.later_work * (queue.seconds_done + queue.seconds_left)
+            to_do = queue.seconds_left + self._seconds_later
+        left = progress.update(done, to_do, pool.slots, pool.check())
         if left is not None:
             writer.report({"speed": queue.speed, "slots": pool.slots, "left": left})
 

@@ -73,6 +73,10 @@ class TaskQueue:
         self._evaluations = 0
 
     @property
+    def has_sums(self) -> bool:
+        return bool(self._backlogs)
+
+    @property
     def seconds_done(self) -> float:
         return self._block_seconds + sum(self._measuring_seconds)
 

@@ -15,7 +15,7 @@ from qmcstudy.inputs.names import quote
 from qmcstudy.measurements import Measured, Order
 from qmcstudy.methods.integrand import evaluations_per_point
 from qmcstudy.problems.problem import Fitted
-from qmcstudy.stopping import RULE
+from qmcstudy.stopping.catalogue import RULE_NAME
 from qmcstudy.storage.admission import StudyRequest
 from qmcstudy.storage.contents.entry import Entry, StoredMeasurement, StoredPilot, StoredSums
 from qmcstudy.storage.contents.layout import CellKey, Layout, Truth, Widening
@@ -73,7 +73,7 @@ class Translator:
             versions=_versions(),
             identity=identity(study),
             stop=study.stop,
-            stopping_rule=RULE if study.stop else "",
+            stopping_rule=RULE_NAME if study.stop else "",
         )
 
     def request(self) -> StudyRequest:
@@ -162,11 +162,11 @@ class Translator:
         """Those of the measurements that the store has."""
         found: dict[Order, Measured] = {}
         for order in orders:
-            if stored := state.measurements.get((self.key(order.cell), self._name(order))):
+            if stored := state.measurements.get((self.key(order.cell), self.stored_name(order))):
                 found[order] = stored.measured
         return found
 
-    def _name(self, order: Order) -> str:
+    def stored_name(self, order: Order) -> str:
         """What a measurement is stored under. That of a corrected method is made afresh."""
         version = self._study.integrand(order.cell).version
         return f"{order.measurement.name} ({version})" if version else order.measurement.name
@@ -197,7 +197,9 @@ class Translator:
             entry.pilots.append(StoredPilot(self._widen.integrand(key), version, fitted, outputs))
         for order, measured in outcome.measured.items():
             key_of_cell = self.key(order.cell)
-            entry.measurements.append(StoredMeasurement(key_of_cell, self._name(order), measured))
+            entry.measurements.append(
+                StoredMeasurement(key_of_cell, self.stored_name(order), measured)
+            )
         for cell, series, sums in outcome.sums:
             entry.sums.append(StoredSums(self.key(cell), series, sums))
         return entry

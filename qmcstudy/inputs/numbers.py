@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Integral, Real
@@ -110,6 +111,17 @@ def size(n: int) -> str:
     if n > _LARGEST_WRITTEN_OUT and n.bit_count() == 1:
         return f"2^{n.bit_length() - 1}"
     return f"{n:,}"
+
+
+def by_quantity(numbers: float | Mapping[str, float]) -> str:
+    """Return a number, or one for each of some quantities, for people to read.
+
+    >>> by_quantity({"value": 0.01, "delta": 0.001})
+    "0.01 for 'value', 0.001 for 'delta'"
+    """
+    if isinstance(numbers, Mapping):
+        return ", ".join(f"{number:g} for {quote(name)}" for name, number in numbers.items())
+    return f"{numbers:g}"
 
 
 def duration(seconds: float) -> str:

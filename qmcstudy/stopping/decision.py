@@ -14,18 +14,13 @@ class Need(Enum):
 
 
 class Reason(Enum):
-    """Why a tolerance is not met. A rule gives the first five, and whoever runs it the others."""
+    """Why no further points would meet a tolerance."""
 
     INFINITE_VARIANCE = auto()
     DIVERGES = auto()
     MASS_OUT_OF_REACH = auto()
     BELOW_ROUNDING = auto()
     NOTHING_VARIES = auto()
-    OUT_OF_EVALUATIONS = auto()
-    OUT_OF_TIME = auto()
-    OUT_OF_POINTS = auto()
-    OUT_OF_LEVELS = auto()
-    CONTRADICTS_EXACT = auto()
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ class Spread:
         replicates = estimates.shape[1]
         scale = np.abs(estimates).max() or 1.0  # the squares of tiny estimates would underflow
         deviations = (estimates / scale).std(axis=1, ddof=min(replicates - 1, 1)) * scale
-        informative = ~_are_tied(estimates) & (deviations > rounding)
+        informative = ~_are_tied(estimates, rounding) & (deviations > rounding)
         deviation, rate = float(deviations[-1]), 1.0
         # A rule that is exact leaves rounding errors. Replicates that tie on a jump leave none.
         exact_rule = 0 < deviation <= rounding
@@ -103,9 +103,10 @@ def _fitted_rate(n: Floats, deviations: Floats) -> float:
     return float(min(max(-(x @ y) / (x @ x), _SLOWEST_RATE), _FASTEST_RATE))
 
 
-def _are_tied(estimates: Floats) -> Mask:
+def _are_tied(estimates: Floats, rounding: float) -> Mask:
     """At which sizes nearly all the replicates agree, as they do on a missed rare event."""
     replicates = estimates.shape[1]
     middle = np.sort(estimates, axis=1)[:, replicates // 2, None]
-    tied: Mask = (estimates != middle).sum(axis=1) < min(_LEAST_UNTIED, replicates // 2)
+    differing = (np.abs(estimates - middle) > rounding).sum(axis=1)
+    tied: Mask = differing < min(_LEAST_UNTIED, replicates // 2)
     return tied

@@ -65,14 +65,13 @@ def pair_up(
     return pairs, skipped
 
 
-def read_stop(table: object, replicates: int) -> dict[str, float]:
-    """The keys of a `Tolerance`."""
-    stop = {"atol": 0.0, "rtol": 0.0, "level": 0.95}
+def read_stop(table: object, replicates: int) -> dict[str, Any]:
+    """The keys of a `Tolerance`. `atol` and `rtol` are each a number, or a table by quantity."""
+    stop: dict[str, Any] = {"atol": 0.0, "rtol": 0.0, "level": 0.95}
     for key, value in match_keys(table, stop).items():
-        with where(key):
-            stop[key] = stop[key] if value is None else real(value)
-            if stop[key] < 0:
-                raise InputError(f"must be 0 or more, not {quote(value)}.")
+        if value is not None:
+            with where(key):
+                stop[key] = real(value) if key == "level" else _read_tolerance(value)
     if not (stop["atol"] or stop["rtol"]):
         raise InputError("there is no tolerance. Give atol or rtol, as in atol = 1e-4.")
     if not 0.5 <= stop["level"] < 1:
@@ -80,3 +79,22 @@ def read_stop(table: object, replicates: int) -> dict[str, float]:
     if replicates < 2:
         raise InputError("an interval needs at least 2 replicates. Use 16 or more.")
     return stop
+
+
+def _read_tolerance(value: object) -> float | dict[str, float]:
+    """An entry of 0 is no tolerance, so a table leaves it out."""
+    if not isinstance(value, Mapping):
+        return _not_negative(value)
+    table = {}
+    for name, entry in value.items():
+        with where(quote(name)):
+            if number := _not_negative(entry):
+                table[str(name)] = number
+    return table or 0.0
+
+
+def _not_negative(value: object) -> float:
+    number = real(value)
+    if number < 0:
+        raise InputError(f"must be 0 or more, not {quote(value)}.")
+    return number

@@ -11,7 +11,7 @@ from typing import Any, Self
 from qmcstudy.cells import AXES, Cell, IntegrandKey, Method, Setting
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import printable, quote
-from qmcstudy.inputs.numbers import size, whole_between
+from qmcstudy.inputs.numbers import by_quantity, size, whole_between
 from qmcstudy.inputs.parameters import match_keys, where
 from qmcstudy.methods.integrand import Integrand
 from qmcstudy.sequences.catalogue import MAX_SEED
@@ -220,7 +220,7 @@ class Study:
             ("replicates", str(self._replicates)),
             ("seed", str(self.seed)),
             *(
-                (f"stop at {key}", f"{value:g}")
+                (f"stop at {key}", by_quantity(value))
                 for key, value in (self.stop or {}).items()
                 if value
             ),

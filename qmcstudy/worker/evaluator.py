@@ -9,16 +9,13 @@ from qmcstudy.cells import Cell
 from qmcstudy.inputs.names import quote
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Program, source, tile_points
+from qmcstudy.measurements import Halted
 from qmcstudy.problems.problem import Fitted
 from qmcstudy.problems.user.outputs import BadReturn
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.worker.cell_points import CellPoints
 
 _COORDINATES_SHOWN = 6
-
-
-class Halted(Exception):
-    """The run was interrupted, so the measurement is abandoned."""
 
 
 class CellEvaluator:

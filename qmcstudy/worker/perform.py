@@ -5,13 +5,13 @@ import time
 
 import numpy as np
 
-from qmcstudy.measurements import Measured, Order
+from qmcstudy.measurements import Halted, Measured, Order
 from qmcstudy.problems.problem import Fitted
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.worker.allocator import keep_freed_memory
 from qmcstudy.worker.blas import one_blas_thread
 from qmcstudy.worker.block import evaluate_means, evaluate_statistics
-from qmcstudy.worker.evaluator import CellEvaluator, Halted
+from qmcstudy.worker.evaluator import CellEvaluator
 from qmcstudy.worker.task import Outcome, Task
 from qmcstudy.worker.tiles import FAULTS, Tiles, explain
 

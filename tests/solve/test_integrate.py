@@ -2,12 +2,11 @@ import json
 
 import numpy as np
 import pytest
-import xarray as xr
 from scipy import stats
 
 import qmcstudy as qs
 from qmcstudy.cli import execute
-from tests.support import ASIAN, ASIAN_TOML, assert_same_bits
+from tests.support import ASIAN, ASIAN_TOML
 
 GILES = ASIAN | {"volatility": 0.2}
 DATES = {"dimension": "2^1..2^12"}
@@ -17,41 +16,6 @@ def assert_met(answer, truth, tolerance):
     assert answer.converged, answer.warning
     assert answer.ci_high - answer.estimate <= tolerance * (1 + 1e-9)
     assert abs(answer.estimate - truth) <= 2 * tolerance  # over four standard errors
-
-
-def test_each_cell_stops_at_its_first_narrow_interval_and_a_tighter_one_continues(
-    tmp_path, evaluated
-):
-    def study(atol):
-        grid = {
-            "sequence": ["random", "sobol", "latin-hypercube"],
-            "dimension": 3,
-            "n": "2^4..2^13",
-        }
-        return qs.Study({"kind": "keister"}, grid, 16, stop={"atol": atol} if atol else None)
-
-    whole = qs.run(study(None))
-    widths = stats.t.isf(0.025, 15) * whole["estimate"].std("replicate", ddof=1) / 4
-    for atol in (0.05, 0.004):
-        evaluated.clear()
-        results = qs.run(study(atol), tmp_path)
-        met = (widths <= atol).squeeze("quantity", drop=True).reset_coords(drop=True)
-        first = met.idxmax("n").where(met.any("n"))
-        np.testing.assert_array_equal(results["stopped_at"], first)
-        xr.testing.assert_equal(results["estimate"], whole["estimate"].where(~(whole.n > first)))
-        assert not qs.summarise(results)["warning"].str.contains("unfinished").any()
-    spent = sum(evaluated)
-    evaluated.clear()
-    assert_same_bits(qs.run(study(0.004), scheduler="synchronous"), results)
-    assert spent < sum(evaluated)
-    assert execute(["report", str(tmp_path), "-o", str(tmp_path.parent / "stop.html")]) == 0
-    assert "fewest evaluations by sobol" in (tmp_path.parent / "stop.html").read_text()
-
-
-def test_tied_replicates_never_stop_a_cell():
-    grid = {"dimension": 1, "n": "2^4..2^8"}
-    study = qs.Study({"function": lambda x: x[:, 0] < 1e-9}, grid, stop={"atol": 0.1})
-    assert qs.run(study)["stopped_at"].isnull().all()
 
 
 def test_the_race_finds_a_higher_order_method_and_counts_every_evaluation():

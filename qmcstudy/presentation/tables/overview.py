@@ -16,6 +16,7 @@ from qmcstudy.analysis.uncertainty.accuracy import measure_accuracy
 from qmcstudy.analysis.uncertainty.summary import summarise
 from qmcstudy.analysis.wording.cell_names import Label, labels_of
 from qmcstudy.analysis.wording.warning_phrases import SEPARATOR, StandardWarning
+from qmcstudy.inputs.numbers import by_quantity
 from qmcstudy.presentation.recorded_study import recorded
 
 _AT_LARGEST_N = (
@@ -60,7 +61,7 @@ class Overview:
     #: Why some quantities have no estimate.
     absent: list[str]
     #: The keys of [stop], if the cells end at a tolerance. Their figures then have `STOPPED` too.
-    stop: dict[str, float] | None
+    stop: dict[str, Any] | None
     #: For a suite.
     standings: Standings | None
 
@@ -81,7 +82,9 @@ class Overview:
             logarithm = f" * log(n)^{self.log_power:g}" if self.log_power else ""
             notes.append(f"The fit is rmse = constant * {self.against}^-rate{logarithm}.")
         if self.stop:
-            bounds = [f"{key} {self.stop[key]:g}" for key in ("atol", "rtol") if self.stop[key]]
+            bounds = [
+                f"{key} {by_quantity(self.stop[key])}" for key in ("atol", "rtol") if self.stop[key]
+            ]
             notes.append(f"Cells stop at {' or '.join(bounds)}, at level {self.stop['level']:g}.")
         return notes + self.absent
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from qmcstudy.estimators.arrays import Floats
+from qmcstudy.measurements import Halted
 from qmcstudy.stopping.findings import Observation
 
 #: Normal coordinates end here, since the probability beyond is 6e-16, and a double that is much
@@ -44,6 +45,8 @@ class Target:
             return self._function(uniforms, True)
         try:
             values = self._function(uniforms, False)
+        except Halted:
+            raise
         except Exception:  # A user's function may raise anything. The answer's warning tells of it.
             values = np.full(len(z), np.nan)
         if not np.isfinite(values).all():

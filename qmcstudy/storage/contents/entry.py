@@ -55,7 +55,7 @@ class StoppingDecision(NamedTuple):
     criterion: str
     n: int
     outcome: StoppingOutcome
-    #: Why it failed, in words.
+    #: Why it failed, or a warning that goes with its success, in words.
     reason: str = ""
 
 

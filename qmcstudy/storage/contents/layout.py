@@ -69,7 +69,7 @@ class Layout:
     #: As `storage.contents.study_identity` describes it.
     identity: dict[str, Any] = field(default_factory=dict)
     #: The keys of [stop], if cells end at a tolerance.
-    stop: dict[str, float] | None = None
+    stop: dict[str, Any] | None = None
     #: The rule whose decisions the store keeps. Formats 1 and 2 name none, and keep no decisions.
     stopping_rule: str = ""
 

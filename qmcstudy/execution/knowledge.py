@@ -1,0 +1,70 @@
+"""What a cell's problem and method know that bears on stopping. Nothing else asks them."""
+
+from dataclasses import dataclass
+
+from qmcstudy.cells import Cell
+from qmcstudy.estimators.arrays import ROUNDING
+from qmcstudy.execution.job import Job
+from qmcstudy.methods.integrand import EVALUATIONS, evaluations_per_point
+from qmcstudy.problems.problem import HEAVY_TAIL, INFINITE_VARIANCE, NO_DERIVATIVE
+
+#: The relative error of the inverse normal.
+_NORMAL_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    #: The exact mean of each control.
+    controls: dict[str, float]
+    #: The relative error of a value, and the relative and absolute errors of coarser quantities.
+    usual_rounding: float
+    coarser_rounding: dict[str, tuple[float, float]]
+    #: The quantities whose variance is infinite. None stands for all of them.
+    infinite_variance: frozenset[str | None]
+    #: The quantities that were asked for, but that the method cannot give.
+    missing: frozenset[str | None]
+    #: Whether nothing random is left.
+    is_exact: bool
+    #: Whether the results are means of values at points, which probes can look at.
+    are_means: bool
+    #: A smaller n gives intervals that are too narrow.
+    least_n: int
+    #: The axes along which something rare happens.
+    rare_axes: tuple[int, ...]
+    evaluations_per_point: int
+    pilot_evaluations: int
+    #: What an answer from this cell should say.
+    warnings: tuple[str, ...]
+
+    def rounding(self, name: str) -> tuple[float, float]:
+        """The relative and the absolute error of one of a quantity's values."""
+        relative, absolute = self.coarser_rounding.get(name, (0.0, 0.0))
+        return float(max(relative, self.usual_rounding)), float(absolute)
+
+    def has_infinite_variance(self, name: str) -> bool:
+        return not self.infinite_variance.isdisjoint({None, name})
+
+
+def knowledge_of(job: Job, cell: Cell) -> Knowledge:
+    integrand = job.study.integrand(cell)
+    problem, exact = integrand.problem, job.study.exact(cell)
+    pilot = job.pilots([cell]).get(cell.integrand, {})
+    warnings = integrand.cautions(pilot)
+    if problem.foreign:
+        # A model's heavy tail says nothing of a user's payoff, which may be bounded. Probes decide.
+        warnings = [each for each in warnings if each.phrase not in (HEAVY_TAIL, INFINITE_VARIANCE)]
+    heavy_tails = [each for each in warnings if each.phrase == HEAVY_TAIL]
+    return Knowledge(
+        controls={name: exact[name] for name, role in problem.roles().items() if role == "control"},
+        usual_rounding=_NORMAL_ROUNDING if integrand.gaussian else ROUNDING,
+        coarser_rounding=dict(problem.rounding(cell.dimension, pilot)),
+        infinite_variance=frozenset(x.quantity for x in warnings if x.phrase == INFINITE_VARIANCE),
+        missing=frozenset(each.quantity for each in warnings if each.phrase == NO_DERIVATIVE),
+        is_exact=integrand.certain,
+        are_means=not problem.whole_sample,
+        least_n=max((each.below or 0 for each in heavy_tails), default=0),
+        rare_axes=(),
+        evaluations_per_point=evaluations_per_point(cell.method.variance_reduction),
+        pilot_evaluations=int(pilot.get(EVALUATIONS, [0])[0]),
+        warnings=tuple(each.text for each in warnings if each not in heavy_tails),
+    )
