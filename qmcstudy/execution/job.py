@@ -12,8 +12,11 @@ from qmcstudy.execution.task_queue import TaskQueue
 from qmcstudy.execution.translator import Translator, Wanted
 from qmcstudy.measurements import Measured, Order
 from qmcstudy.problems.problem import Fitted
+from qmcstudy.problems.user.outputs import MAX_QUANTITIES
 from qmcstudy.storage.contents.entry import Entry, StoppingDecision
 from qmcstudy.storage.contents.layout import Layout
+from qmcstudy.storage.contents.ledger_state import LedgerState
+from qmcstudy.storage.dataset.dataset_axes import check_dataset_size, has_room_for
 from qmcstudy.storage.dataset.note_variables import SUPERSEDED
 from qmcstudy.storage.files.place import Location
 from qmcstudy.storage.writer import Writer, open_writer
@@ -22,26 +25,65 @@ from qmcstudy.sums import Records
 
 
 class Job:
+    """What `run`, `integrate` and the measurements share: ask for cells, compute, and publish."""
+
     def __init__(
         self, study: Study, translator: Translator, writer: Writer, runner: Runner
     ) -> None:
-        self.study, self.translator, self.state = study, translator, writer.state
+        self.study = study
+        self.translator = translator
+        self.state = writer.state
+        #: Why each cell that has failed in this job did so.
         self.failures: dict[Cell, str] = {}
-        self._writer, self._runner = writer, runner
+        self._writer = writer
+        self._runner = runner
         self._layouts: list[Layout] = []
 
     def ask(self, layout: Layout) -> None:
-        """Make a part of the study, or all of it, belong to the results."""
+        """Makes a part of the study, or all of it, belong to the results.
+
+        Raises:
+            InputError: if the results would be too large. The store is then left as it was.
+        """
+        layouts = [*self.state.layouts, layout]
+        trial = LedgerState(self.state.swept)
+        most_outputs = MAX_QUANTITIES * len(self.study.definitions.members())
+        if not has_room_for(layouts, self.state.outputs(), most_outputs):
+            self._try_user_functions(layout, trial)
+        check_dataset_size(layouts, self.state.outputs() | trial.outputs())
         self._layouts = [*(old for old in self._layouts if not layout.covers(old)), layout]
         self._writer.ask(layout)
+        self._writer.add(Entry(pilots=list(trial.pilots.values())))
+
+    def _try_user_functions(self, layout: Layout, trial: LedgerState) -> None:
+        """Fits the pilots of users' functions early, since only they show what is returned.
+
+        They are kept in `trial`, and out of the store, until the study is accepted. One that fails
+        is fitted again later, and is reported then.
+        """
+        definitions, asked = self.study.definitions, set(layout.cells)
+        cells = [
+            cell
+            for cell in self.study.cells()
+            if definitions.problem(cell.setting).foreign and self.translator.key(cell) in asked
+        ]
+        tried = {integrand.setting for integrand in self.pilots(cells)}
+        untried = {cell.setting: cell for cell in cells if cell.setting not in tried}
+        if untried:
+            queue = TaskQueue(definitions, [], {}, pilots_for=untried.values())
+            self._runner.work(definitions, queue, Writer(trial), self.translator.entry)
 
     def plan(self, wanted: Wanted) -> TaskQueue | None:
         """The work that the store lacks for these cells, or None if there is none."""
         live = {cell: sizes for cell, sizes in wanted.items() if cell not in self.failures}
-        old = {cell: live.pop(cell) for cell in self.translator.superseded(self.state, list(live))}
-        for backlog in self.translator.backlogs(self.state, old):
+        superseded = {}
+        for cell in self.translator.superseded(self.state, list(live)):
+            superseded[cell] = live.pop(cell)
+        # A cell from an older version of its method fails only if it would have to be extended.
+        for backlog in self.translator.backlogs(self.state, superseded):
             self.failures |= dict.fromkeys(backlog.work.cells, SUPERSEDED)
-        if not (backlogs := self.translator.backlogs(self.state, live)):
+        backlogs = self.translator.backlogs(self.state, live)
+        if not backlogs:
             return None
         return TaskQueue(self.study.definitions, backlogs, self.pilots(live))
 
@@ -52,24 +94,28 @@ class Job:
             self.failures |= queue.failures
 
     def estimates(self, wanted: Wanted) -> dict[Cell, dict[str, Records]]:
-        """Ask for some cells and compute them. Each quantity is (sizes, replicates)."""
+        """Asks for some cells and computes them. Each quantity's array is (sizes, replicates)."""
         layouts: dict[tuple[int, ...], Layout] = {}
         for sizes in sorted(set(wanted.values())):
             cells = [cell for cell in wanted if wanted[cell] == sizes]
-            self.ask(layouts.setdefault(sizes, self.translator.part(cells, sizes)))
+            layouts[sizes] = self.translator.part(cells, sizes)
+            self.ask(layouts[sizes])
         if queue := self.plan(wanted):
             self.compute(queue)
-        found = {}
-        for cell in (cell for cell in wanted if cell not in self.failures):
-            sizes = wanted[cell]
-            names, means = self.state.means(layouts[sizes], self.translator.key(cell), list(sizes))
-            found[cell] = dict(zip(names, means.transpose(2, 0, 1), strict=True))
-        return found
+        estimates = {}
+        for cell, sizes in wanted.items():
+            if cell not in self.failures:
+                key = self.translator.key(cell)
+                names, means = self.state.means(layouts[sizes], key, list(sizes))
+                estimates[cell] = dict(zip(names, means.transpose(2, 0, 1), strict=True))
+        return estimates
 
     def measure(self, orders: Collection[Order]) -> dict[Order, Measured]:
-        """Make the measurements that the store lacks. Those of cells that fail are left out."""
+        """Makes the measurements that the store lacks. Those of cells that fail are left out."""
         stored = self.translator.measured(self.state, orders)
-        lacking = [x for x in orders if x not in stored and x.cell not in self.failures]
+        lacking = [
+            order for order in orders if order not in stored and order.cell not in self.failures
+        ]
         if not lacking:
             return stored
         pilots = self.pilots([order.cell for order in lacking])
@@ -90,15 +136,15 @@ class Job:
         return self.translator.pilots(self.state, cells)
 
     def note(self, cells: Collection[Cell]) -> None:
-        if entry := self.translator.notes(self.state, cells):
-            self._writer.add(entry)
+        """Stores what the cells' methods know of their own results."""
+        self._writer.add(self.translator.notes(self.state, cells))
 
     def publish(self, cells: Collection[Cell] | None = None) -> xr.Dataset:
-        """Save, and return what has been asked for, or only these cells of it."""
+        """Saves, and returns what has been asked for, or only these cells of it."""
         layouts = self._layouts
         if cells is not None:
             keys = {self.translator.key(cell) for cell in cells}
-            layouts = [each.only(keys) for each in layouts if keys.intersection(each.cells)]
+            layouts = [layout.only(keys) for layout in layouts if keys.intersection(layout.cells)]
         return self.translator.narrowed(self._writer.finish(layouts))
 
 
@@ -111,6 +157,6 @@ def open_job(study: Study, store: Location | None, runner: Runner) -> Iterator[J
         try:
             yield Job(study, translator, writer, runner)
         except BaseException:
-            with suppress(RunError):  # the first fault is the one to report
+            with suppress(RunError):  # The first fault is the one to report.
                 writer.save()
             raise

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 from qmcstudy.cells import Cell, IntegrandKey
 from qmcstudy.execution.run import check_is_study
 from qmcstudy.execution.task_queue import CELL_SECONDS
-from qmcstudy.execution.translator import Translator
+from qmcstudy.execution.translator import Translator, Wanted
 from qmcstudy.inputs.names import printable
 from qmcstudy.inputs.numbers import duration
 from qmcstudy.methods.integrand import evaluations_per_point
 from qmcstudy.problems.problem import Fitted
 from qmcstudy.storage.admission import admit
 from qmcstudy.storage.contents.ledger_state import LedgerState
+from qmcstudy.storage.dataset.dataset_axes import check_dataset_size
 from qmcstudy.storage.dataset.note_variables import SUPERSEDED
 from qmcstudy.storage.files.place import Location, Place
 from qmcstudy.storage.ledger.ledger import Ledger
@@ -22,15 +23,27 @@ from qmcstudy.study.blocks import Backlog, Span, backlogs
 from qmcstudy.study.display import html_table, text_table
 from qmcstudy.study.study import Study
 from qmcstudy.worker.perform import perform
-from qmcstudy.worker.task import Block, Task
+from qmcstudy.worker.task import Block, Outcome, Task
 
+#: How long `plan` waits for its calibration.
 CALIBRATION_SECONDS = 4.0
+#: How many backlogs are timed, and for how many tiles each.
 _SAMPLES = 12
 _SAMPLE_TILES = 4
+#: A user's function may be very slow. It is timed on these numbers of points first, and on no more
+#: than one in `_POINTS_PER_TIMED_POINT` of those that the run would evaluate.
+_FIRST_COUNTS = (2, 32, 512)
+_POINTS_PER_TIMED_POINT = 16
+#: A timing of this length is accurate enough for a plan. One that takes too long is cut short.
+_ENOUGH_SECONDS = 0.02
+_LONGEST_SAMPLE_SECONDS = 0.2
+_SECONDS_PER_HOUR = 3600
 
 
 @dataclass(frozen=True, repr=False)
 class Plan:
+    """The size and the cost of a study, as `plan` finds them. It prints as a table."""
+
     cells: int
     #: Pairs that make no sense: of a sequence and a randomisation, or a problem and a method.
     skipped: tuple[tuple[str, str], ...]
@@ -45,12 +58,6 @@ class Plan:
 
     def _rows(self) -> list[tuple[str, str]]:
         stored = self.evaluations - self.evaluations_left
-        basis = "from a short calibration on this machine"
-        if not self.calibrated:
-            basis = "a rough guess: calibration was slow, perhaps compiling; plan again"
-        cost = f"{self.core_hours:,.{0 if self.core_hours >= 100 else 2}f}"
-        cost = f"{self.core_hours:.2g}" if self.core_hours < 0.1 else cost
-        cost += f" ({duration(3600 * self.core_hours)} on one core), {basis}"
         skipped = ", ".join(
             f"{printable(label)} with {printable(name)}" for label, name in self.skipped
         )
@@ -60,9 +67,24 @@ class Plan:
             ("evaluations", f"{self.evaluations:,}"),
             ("already stored", f"{stored:,} ({100 * stored // self.evaluations}%)"),
             ("to compute", f"{self.evaluations_left:,}"),
-            ("core-hours", cost if self.evaluations_left else "0"),
+            ("core-hours", self._cost_in_words()),
             *(("warning", text) for text in self.warnings),
         ]
+
+    def _cost_in_words(self) -> str:
+        if not self.evaluations_left:
+            return "0"
+        if self.core_hours < 0.1:
+            hours = f"{self.core_hours:.2g}"
+        elif self.core_hours < 100:
+            hours = f"{self.core_hours:.2f}"
+        else:
+            hours = f"{self.core_hours:,.0f}"
+        if self.calibrated:
+            basis = "from a short calibration on this machine"
+        else:
+            basis = "a rough guess: calibration was slow, perhaps compiling; plan again"
+        return f"{hours} ({duration(_SECONDS_PER_HOUR * self.core_hours)} on one core), {basis}"
 
     def __repr__(self) -> str:
         return text_table("Plan", self._rows())
@@ -72,69 +94,119 @@ class Plan:
 
 
 def plan(study: Study, store: Location | None = None) -> Plan:
-    """Count a study's work, less what a store has, and time a sample of it. Writes nothing."""
+    """Count a study's work, less what a store has, and time a sample of it. Writes nothing.
+
+    Args:
+        study: the study to plan.
+        store: a folder or fsspec URL whose results need not be computed again.
+
+    Raises:
+        InputError: if `run` would refuse the store, or the results would be too large.
+
+    Examples:
+        >>> import qmcstudy as qs
+        >>> study = qs.Study({"kind": "product"}, {"dimension": [2, 3], "n": 64}, replicates=8)
+        >>> qs.plan(study).evaluations
+        1024
+    """
     check_is_study(study)
     translator = Translator(study)
-    state = LedgerState(translator.layout.swept)
-    if store is not None and admit(ledger := Ledger(Place(store)).read(), translator.request()):
-        ledger.warn()
-        translator.adopt(state := ledger.state)
-    wanted = dict.fromkeys(study.cells(), study.sizes)
-    for cell in study.cells() if study.stop else ():
-        count, met = state.stopping_progress(translator.layout, translator.key(cell))
-        wanted[cell] = study.sizes[:count] if met else study.sizes
+    state = _stored_state(store, translator)
+    wanted = _most_sizes(study, translator, state)
     left = translator.backlogs(state, wanted)
-    doubts = study.warnings()
-    if old := translator.superseded(state, study.cells()):
-        doubts.append(f"{study.definitions.describe(old[0])}: {SUPERSEDED}.")
-    if study.stop and left:
-        doubts.append("[stop] may end cells early, so these are the most that they can cost.")
+
     calibration = _Calibration(study, left)
     calibration.start()
-    evaluations = _evaluations(backlogs(study, wanted=wanted) if state.sums else left)
+    whole = backlogs(study, wanted=wanted) if state.sums else left
+    evaluations = _evaluations(whole)
     calibration.join(CALIBRATION_SECONDS)
     calibration.halt.set()
+
+    outputs = state.outputs()
+    for outcome in list(calibration.pilot_outcomes):
+        for pilot in translator.entry(outcome, {}).pilots:
+            outputs.update(pilot.outputs)
+    check_dataset_size([*state.layouts, translator.layout], outputs)
+
+    warnings = study.warnings()
+    superseded = translator.superseded(state, study.cells())
+    if superseded:
+        warnings.append(f"{study.definitions.describe(superseded[0])}: {SUPERSEDED}.")
+    if study.stop and left:
+        warnings.append("[stop] may end cells early, so these are the most that they can cost.")
+    if calibration.failure:
+        warnings.append(calibration.failure)
     return Plan(
         cells=len(study.cells()),
         skipped=tuple(study.skipped),
         evaluations=evaluations,
         evaluations_left=_evaluations(left),
-        core_hours=calibration.seconds() / 3600,
+        core_hours=calibration.seconds() / _SECONDS_PER_HOUR,
         calibrated=bool(calibration.slowness) or not left,
-        warnings=tuple(filter(None, [*doubts, calibration.failure])),
+        warnings=tuple(warnings),
     )
+
+
+def _stored_state(store: Location | None, translator: Translator) -> LedgerState:
+    """What a run of the study would start from."""
+    if store is not None:
+        ledger = Ledger(Place(store)).read()
+        if admit(ledger, translator.request()):
+            ledger.warn()
+            translator.adopt(ledger.state)
+            return ledger.state
+    return LedgerState(translator.layout.swept)
+
+
+def _most_sizes(study: Study, translator: Translator, state: LedgerState) -> Wanted:
+    """Each cell may need all the sizes, unless it has met the tolerance of [stop] already."""
+    wanted = dict.fromkeys(study.cells(), study.sizes)
+    if study.stop:
+        for cell in wanted:
+            count, is_met = state.stopping_progress(translator.layout, translator.key(cell))
+            if is_met:
+                wanted[cell] = study.sizes[:count]
+    return wanted
 
 
 def _evaluations(work: Iterable[Backlog]) -> int:
     return sum(
-        backlog.points
-        * sum(evaluations_per_point(c.method.variance_reduction) for c in backlog.work.cells)
+        backlog.points * evaluations_per_point(cell.method.variance_reduction)
         for backlog in work
+        for cell in backlog.work.cells
     )
 
 
 class _Calibration(threading.Thread):
-    """Times a few tiles of some passes. In a thread, as compiling may take longer than allowed."""
+    """Times a few tiles of some backlogs.
+
+    It is a thread because compiling cannot be interrupted, and may take longer than `plan` waits.
+    """
 
     def __init__(self, study: Study, left: list[Backlog]) -> None:
         super().__init__(name="qmcstudy-calibration")
         self.halt = threading.Event()
-        #: Measured over guessed cost, by the backlog's number.
+        #: The measured cost divided by the guessed one, by the backlog's number.
         self.slowness: dict[int, float] = {}
         self.failure: str | None = None
-        self._definitions, self._left = study.definitions, left
+        self.pilot_outcomes: list[Outcome] = []
+        self._definitions = study.definitions
+        self._left = left
         self._guesses = [backlog.points * backlog.work.cost for backlog in left]
         self._pilot_seconds: list[float] = []
 
     def run(self) -> None:
-        """Samples are spread over the work, dearest first, so that they weigh as it does."""
-        order = sorted(range(len(self._left)), key=self._guesses.__getitem__, reverse=True)
-        due, passed = 0.0, 0.0
+        """Samples at equal steps of the guessed cost, so that dear backlogs are sampled most."""
+        dearest_first = sorted(range(len(self._left)), key=self._guesses.__getitem__, reverse=True)
+        samples_all = len(self._left) <= _SAMPLES
         step = sum(self._guesses) / _SAMPLES
-        for number in order:
-            passed += self._guesses[number]
-            if (passed > due or len(order) <= _SAMPLES) and not self.halt.is_set():
-                due = (passed // step + 1) * step
+        cost_so_far = next_sample_at = 0.0
+        for number in dearest_first:
+            if self.halt.is_set():
+                return
+            cost_so_far += self._guesses[number]
+            if samples_all or cost_so_far > next_sample_at:
+                next_sample_at = (cost_so_far // step + 1) * step
                 self._sample(number)
 
     def _sample(self, number: int) -> None:
@@ -145,6 +217,7 @@ class _Calibration(threading.Thread):
                 began = time.perf_counter()
                 outcome = perform(self._definitions, Task(0, pilots=(cell.integrand,)))
                 self._pilot_seconds.append(time.perf_counter() - began)
+                self.pilot_outcomes.append(outcome)
                 fitted |= outcome.fitted
                 if self._failed(outcome.failed_pilots):
                     return
@@ -154,18 +227,20 @@ class _Calibration(threading.Thread):
         most = _SAMPLE_TILES * work.tile
         counts = [most]
         if self._definitions.problem(work.cells[0].setting).foreign:  # it may be very slow
-            most = min(most, max(self._left[number].points // 16, 2))
-            counts = [count for count in (2, 32, 512) if count < most] + [most]
+            share = self._left[number].points // _POINTS_PER_TIMED_POINT
+            most = min(most, max(share, _FIRST_COUNTS[0]))
+            counts = [count for count in _FIRST_COUNTS if count < most] + [most]
         for count in counts:
             stop = min(work.sizes[-1], count)
-            block = Block(number, work, Span(range(min(work.batch, count // stop)), 0, stop))
-            task = Task(0.2, blocks=(block,), fitted=fitted)
+            replicates = range(min(work.batch, count // stop))
+            block = Block(number, work, Span(replicates, 0, stop))
+            task = Task(_LONGEST_SAMPLE_SECONDS, blocks=(block,), fitted=fitted)
             outcome = perform(self._definitions, task, self.halt)
             if self._failed(outcome.failures):
                 return
             _, points, seconds = outcome.speeds[0]
             self.slowness[number] = seconds / (points * work.cost)
-            if seconds > 0.02 or self.halt.is_set():
+            if seconds > _ENOUGH_SECONDS or self.halt.is_set():
                 return
 
     def _failed(self, failures: Mapping[Cell, str] | Mapping[IntegrandKey, str]) -> bool:
@@ -174,12 +249,14 @@ class _Calibration(threading.Thread):
         return bool(failures)
 
     def seconds(self) -> float:
-        slowness = dict(self.slowness)
+        """The estimated core-seconds of all the backlogs."""
+        slowness = dict(self.slowness)  # The thread may still be adding to it.
         usual = sum(slowness.values()) / len(slowness) if slowness else 1.0
         cells = [cell for backlog in self._left for cell in backlog.work.cells]
         pilots = {c.integrand for c in cells if self._definitions.integrand(c).needs_pilot}
-        return (
-            sum(guess * slowness.get(number, usual) for number, guess in enumerate(self._guesses))
-            + len(cells) * CELL_SECONDS
-            + len(pilots) * min(self._pilot_seconds, default=0.0)  # the others include compiling
+        point_seconds = sum(
+            guess * slowness.get(number, usual) for number, guess in enumerate(self._guesses)
         )
+        # The slower pilots may have included compilation.
+        each_pilot = min(self._pilot_seconds, default=0.0)
+        return point_seconds + len(cells) * CELL_SECONDS + len(pilots) * each_pilot

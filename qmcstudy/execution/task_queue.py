@@ -46,6 +46,7 @@ class TaskQueue:
         backlogs: Iterable[Backlog],
         fitted: Mapping[IntegrandKey, Fitted],
         orders: Iterable[Order] = (),
+        pilots_for: Iterable[Cell] = (),
     ) -> None:
         self.failures: dict[Cell, str] = {}
         self._backlogs = list(backlogs)
@@ -56,7 +57,7 @@ class TaskQueue:
         self._fitted = dict(fitted)
         self._unfitted: dict[IntegrandKey, dict[Cell, None]] = {}
         cells = [cell for backlog in self._backlogs for cell in backlog.work.cells]
-        for cell in (*cells, *(order.cell for order in self._orders)):
+        for cell in (*cells, *(order.cell for order in self._orders), *pilots_for):
             if cell.integrand not in fitted and definitions.integrand(cell).needs_pilot:
                 self._unfitted.setdefault(cell.integrand, {})[cell] = None
         self._pilots = deque(self._unfitted)

@@ -122,7 +122,7 @@ def test_a_fixed_value_that_cannot_be_a_label_is_not_merged(tmp_path):
     curve = {"times": [0.5, 1], "values": [0.2, 0.3]}
     qs.run(asian(problem={"volatility": curve}), tmp_path / "a")
     qs.run(asian(volatility=[0.2]), tmp_path / "b")
-    with pytest.raises(qs.InputError, match="sweeps volatility.*no single value"):
+    with pytest.raises(qs.InputError, match=r"sweeps volatility.*no single value"):
         qs.merge([tmp_path / "a", tmp_path / "b"])
 
 

@@ -66,6 +66,11 @@ def union_labels(layouts: Sequence[Layout]) -> dict[str, list[Label]]:
     return union
 
 
+def has_room_for(layouts: Sequence[Layout], outputs: Collection[str], more: int) -> bool:
+    """Whether the dataset would stay within its limit with this many more quantities."""
+    return count_entries(layouts, count_quantities(layouts, outputs) + more) <= MAX_DATASET_ENTRIES
+
+
 def count_entries(layouts: Sequence[Layout], quantities: int) -> int:
     """How many estimates and covariances the dataset would have with this many quantities."""
     cells = math.prod(len(labels) for labels in union_labels(layouts).values())
