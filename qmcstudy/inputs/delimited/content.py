@@ -23,6 +23,8 @@ ONLY_NUMBERS = re.compile(r'[-+\u2212\d\s.,;|"%_eEdD]*')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;|\t]) *"(?:[^"]|"")*+$')
 #: A spreadsheet saves an empty row as its delimiters alone.
 _BLANKS = ' \t\f\v\xa0,;|"'
+#: CSV writers quote the empty cell of a table with one column, to tell it from a blank line.
+_LONE_EMPTY_CELL = '""'
 #: The line end before a blank line or a comment.
 _START_OF_IDLE_LINE = re.compile(f"\n[{_BLANKS}]*+(?![^#\n])")
 
@@ -39,7 +41,8 @@ def content_lines(text: str) -> Iterator[TextLine]:
     for number, line in lines:
         if "#" in line:
             line = _without_comment(line)
-        if not line.strip(_BLANKS) or line.isspace():
+        is_blank = not line.strip(_BLANKS) or line.isspace()
+        if is_blank and line != _LONE_EMPTY_CELL:
             continue
         if len(line) > MAX_LINE_LENGTH:
             raise InputError(

@@ -24,6 +24,7 @@ _EXAMINED_CELLS = 64
 #: A number whose mark could either start the decimals or part the thousands.
 THOUSANDS_OR_DECIMALS = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}\s*%?")
 _TWO_NAMES = re.compile(r"[^,]+,[^,\s][^,]*")
+_WORD_AND_DECIMAL = re.compile(r"\S+\s+[-+]?\d*[.,]\d+")
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,9 @@ def _fit(delimiter: Delimiter, sample: list[TextLine]) -> tuple[int, int]:
 
 
 def _has_values(cells: list[str]) -> bool:
+    # A faulty cell such as "about 0.5" has no neighbours here to show that its line is a row.
+    if len(cells) == 1 and (not cells[0] or _WORD_AND_DECIMAL.fullmatch(cells[0])):
+        return True
     return any(map(is_value, cells[:_EXAMINED_CELLS]))
 
 

@@ -159,3 +159,14 @@ def test_reading_takes_a_small_multiple_of_the_files_size(tmp_path):
     peak = peak_memory(lambda: found.append(point_files.read_point_file(path, "x.txt")))
     assert np.array_equal(found[0], x)
     assert peak < 2.5 * path.stat().st_size  # The bytes and their text are held together briefly.
+
+
+@pytest.mark.parametrize("header", ["", "x\n"])
+@pytest.mark.parametrize("cell", ['""', "about 0.125"])
+@pytest.mark.parametrize("place", range(3))
+def test_a_bad_cell_of_a_single_column_is_refused_with_its_line(read, header, cell, place):
+    rows = ["0.5", "0.25", "0.75", "0.375"]
+    rows.insert(place, cell)
+    line = place + 1 + bool(header)
+    with pytest.raises(InputError, match=f"line {line}: expected"):
+        read(header + "\n".join(rows))
