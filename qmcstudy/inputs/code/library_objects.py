@@ -20,6 +20,7 @@ _INCIDENTAL_ATTRIBUTES = {
     "scipy.Delaunay": {"_transform", "_vertex_to_simplex", "_vertex_neighbor_vertices"},
     # The weights follow from the nodes, but are multiplied out in a random order.
     "scipy.BarycentricInterpolator": {"wi", "_diff_baryint", "_diff_cij"},
+    "scipy.MatrixLinearOperator": {"_MatrixLinearOperator__adj"},
     "sklearn.BaseEstimator": {"_n_threads"},
     "sklearn.BaseSearchCV": {"cv_results_", "refit_time_"},
     # These seeds are drawn even where the fit makes no use of them. If it does, its trees differ.
@@ -32,6 +33,21 @@ def _data_frame(frame: Any) -> object:
     """Its pickle groups the columns into blocks, in a way that depends on its history."""
     columns = [column.array for _, column in frame.items()]
     return [frame.columns, frame.index, frame.attrs, columns]
+
+
+def _xarray_variable(variable: Any) -> object:
+    """Its attributes and encoding are None until they are first asked for."""
+    return [variable.dims, variable.data, variable.attrs]
+
+
+def _xarray_dataset(dataset: Any) -> object:
+    """Its attributes are None until they are first asked for, as a variable's are."""
+    return [dict(dataset.variables), list(dataset.coords), dataset.attrs]
+
+
+def _univariate_spline(spline: Any) -> object:
+    """It keeps FITPACK's work arrays, whose unused ends hold whatever was in memory."""
+    return [spline.get_knots(), spline.get_coeffs(), spline.ext]
 
 
 def _sparse_matrix(matrix: Any) -> object:
@@ -54,9 +70,12 @@ def _sklearn_tree(tree: Any) -> object:
 _DEFINING_VALUES: dict[str, Callable[[Any], object]] = {
     "pandas.DataFrame": _data_frame,
     "scipy._spbase": _sparse_matrix,
+    "scipy.UnivariateSpline": _univariate_spline,
     "scipy.cKDTree": _scipy_tree,
     "sklearn.BinaryTree": _sklearn_tree,
     "sklearn.BinaryTree64": _sklearn_tree,
+    "xarray.Dataset": _xarray_dataset,
+    "xarray.Variable": _xarray_variable,
 }
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from qmcstudy.inputs.code.bytecode import digest
-from qmcstudy.inputs.code.fingerprint import Fingerprint
+from qmcstudy.inputs.code.fingerprint import Fingerprint, own_attributes
 from qmcstudy.inputs.code.library_objects import defining_values, is_incidental
 
 #: Where an object's state is among the parts that `__reduce__` gives.
@@ -34,6 +34,9 @@ class SteadyFingerprint(Fingerprint):
 
     def _pickled_parts(self, value: Any) -> list[Any]:
         parts = super()._pickled_parts(value)
+        is_pickled_by_name = all(isinstance(part, str) for part in parts)
+        if is_pickled_by_name and not self._is_installed(type(value)):
+            return [own_attributes(value)]  # as for a user's decorator that is a class
         if len(parts) > _STATE:
             parts[_STATE] = _lasting_state(value, parts[_STATE])
         return parts
