@@ -46,7 +46,7 @@ def run(
     check_is_study(study)
     runner = Runner(study.definitions, scheduler, workers, wait, progress)
     with runner, open_job(study, store, runner) as job:
-        said = _warn(study.warnings())
+        said = _warn(job.translator.layout.warnings)
         job.ask(job.translator.layout)
         job.note(study.cells())
         from_the_rule: list[str] = []

@@ -10,6 +10,7 @@ from importlib import metadata
 import xarray as xr
 
 from qmcstudy.cells import SUITE_AXIS, Cell, IntegrandKey
+from qmcstudy.execution.provenance import provenance
 from qmcstudy.inputs.code.changes import SILENT_CHANGE
 from qmcstudy.inputs.names import quote
 from qmcstudy.measurements import Measured, Order
@@ -52,6 +53,7 @@ class Translator:
         self._definitions = {label: sequence_identity(each) for label, each in families.items()}
         problems = study.definitions.problems.values()
         reductions = map(str, study.axes["variance_reduction"])
+        stated = identity(study)
         self.layout = Layout(
             axes={axis: list(labels) for axis, labels in study.axes.items()},
             sizes=list(study.sizes),
@@ -71,7 +73,9 @@ class Translator:
             truths=[Truth(setting, *truths) for setting, truths in study.truths().items()],
             study=description(study),
             versions=_versions(),
-            identity=identity(study),
+            identity=stated,
+            warnings=study.warnings(),
+            provenance=provenance(study, stated),
             stop=study.stop,
             stopping_rule=RULE_NAME if study.stop else "",
         )

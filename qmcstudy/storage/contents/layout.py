@@ -72,6 +72,12 @@ class Layout:
     stop: dict[str, Any] | None = None
     #: The rule whose decisions the store keeps. Formats 1 and 2 name none, and keep no decisions.
     stopping_rule: str = ""
+    # The next two are kept for the report. They do not make one study differ from another, and
+    # formats 1 and 2 have neither.
+    #: What the study warned of before it ran.
+    warnings: list[str] = field(default_factory=list, compare=False)
+    #: As `execution.provenance` describes it.
+    provenance: dict[str, Any] = field(default_factory=dict, compare=False)
 
     @cached_property
     def stopping_criterion(self) -> str:

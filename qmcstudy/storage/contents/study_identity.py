@@ -19,7 +19,7 @@ Identity = dict[str, Any]
 FixedValue = Callable[[Mapping[str, Any], str], object]
 #: Further Greeks and controls alter no stored number.
 _ADDED = re.compile(r"greeks|(.* )?controls'*")
-_BUMPS = {"spot_bump": {"delta", "gamma"}, "volatility_bump": {"vega"}}
+BUMPS = {"spot_bump": {"delta", "gamma"}, "volatility_bump": {"vega"}}
 
 
 def from_format_1(stated: Mapping[str, Any], layout: Layout | None) -> Identity:
@@ -55,7 +55,7 @@ def _problem(old: Identity, new: Identity, swept: Collection[str]) -> list[str]:
     own = old["kind"] == "function" and old["fixed"].get("input") != "prices"
     idle = [
         bump
-        for bump, greeks in _BUMPS.items()
+        for bump, greeks in BUMPS.items()
         if not (own or (greeks & old["roles"].keys() and greeks & new["roles"].keys()))
     ]
     added = [k for k in keys if _ADDED.fullmatch(k) and not (own and k == "greeks")]

@@ -37,7 +37,8 @@ def build_dataset(state: LedgerState, layouts: Sequence[Layout], format_version:
     if axes.has_controls:
         variables["covariance"] = from_sums["covariance"]
     coordinates = _axis_coordinates(axes) | _sequence_coordinates(layouts, axes)
-    return xr.Dataset(variables, coordinates, _attributes(layouts, format_version))
+    attributes = _attributes(layouts, format_version) | _report_attributes(state.history, layouts)
+    return xr.Dataset(variables, coordinates, attributes)
 
 
 def _axis_coordinates(axes: DatasetAxes) -> dict[str, Any]:
@@ -90,3 +91,17 @@ def _attributes(layouts: Sequence[Layout], format_version: int) -> dict[str, Any
     if earlier:
         attributes["earlier_studies"] = json.dumps(earlier)
     return attributes
+
+
+def _report_attributes(history: Sequence[Layout], layouts: Sequence[Layout]) -> dict[str, str]:
+    """What plots and the report need of a study, as attributes so that it survives a selection."""
+    recorded = [layout.provenance for layout in history if layout.provenance]
+    if not recorded:  # the store is of format 1 or 2, and its root must stay as it is
+        return {}
+    methods = ((*key.cell.points, *key.cell.method) for layout in history for key in layout.cells)
+    warnings = (text for layout in layouts for text in layout.warnings)
+    return {
+        "methods": json.dumps(list(dict.fromkeys(methods))),
+        "warnings": json.dumps(list(dict.fromkeys(warnings))),
+        "provenance": json.dumps([x for i, x in enumerate(recorded) if x not in recorded[:i]]),
+    }
