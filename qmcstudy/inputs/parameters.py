@@ -18,7 +18,7 @@ from pydantic import (
     ValidationInfo,
 )
 
-from qmcstudy.errors import InputError
+from qmcstudy.errors import InputError, UnknownKey
 from qmcstudy.inputs.names import choose, find, quote, suggest
 from qmcstudy.inputs.numbers import real, whole
 from qmcstudy.inputs.text import MAX_TABLE_BYTES, TableFile, read_text
@@ -65,7 +65,7 @@ def where(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError.about(place, error) from None
 
 
 def match_keys(table: object, known: Iterable[str], *, others: bool = False) -> dict[str, Any]:
@@ -77,7 +77,7 @@ def match_keys(table: object, known: Iterable[str], *, others: bool = False) -> 
     for key, value in table.items():
         name = key if key in known else find(key, known)
         if name is None and not (others and isinstance(key, str)):
-            raise InputError(f"unknown key {quote(key)}. {suggest(key, known)}")
+            raise UnknownKey(f"unknown key {quote(key)}. {suggest(key, known)}", str(key))
         if (name or key) in matched:
             raise InputError(f"'{name}' is given twice, in two spellings. Keep one.")
         matched[name or key] = value
@@ -103,7 +103,7 @@ class Parameters(BaseModel):
         try:
             return cls.model_validate(values, context={"folder": folder})
         except ValidationError as error:
-            raise InputError(_first_fault(error)) from None
+            raise _first_fault(error) from None
 
 
 def _respell(value: Any, annotation: Any) -> Any:
@@ -123,16 +123,19 @@ def words_of(annotation: Any) -> list[str]:
     return [word for part in get_args(annotation) for word in words_of(part)]
 
 
-def _first_fault(error: ValidationError) -> str:
+def _first_fault(error: ValidationError) -> InputError:
+    """The first of pydantic's complaints, in our words."""
     faults = error.errors()
-    # In a union, the branch that got furthest says most.
-    fault = next(
-        (f for f in faults if f["loc"][:1] == faults[0]["loc"][:1] and f["type"] == "value_error"),
-        faults[0],
-    )
-    place = f"{fault['loc'][0]}: " if fault["loc"] else ""
-    if fault["type"] == "missing":
-        return f"{place}this key is required. Add it."
-    if fault["type"] == "value_error":
-        return f"{place}{fault['ctx']['error']}"
-    return f"{place}{fault['msg'].removeprefix('Input ')}, not {quote(fault['input'])}."
+    # A union reports a fault for each of its branches. One from our own validators says most.
+    same_key = [fault for fault in faults if fault["loc"][:1] == faults[0]["loc"][:1]]
+    ours = [fault for fault in same_key if fault["type"] == "value_error"]
+    fault = (ours or same_key)[0]
+    if ours:
+        cause = fault["ctx"]["error"]
+    elif fault["type"] == "missing":
+        cause = "this key is required. Add it."
+    else:
+        cause = f"{fault['msg'].removeprefix('Input ')}, not {quote(fault['input'])}."
+    if fault["loc"]:
+        return InputError.about(str(fault["loc"][0]), cause)
+    return cause if isinstance(cause, InputError) else InputError(str(cause))
