@@ -1,0 +1,1 @@
+"""Statistics of a quantity's distribution, such as a quantile: one module for each."""
