@@ -102,6 +102,10 @@ def assert_unbiased(results, rounding=1e-10):
     stderr = estimate.where(count > 1).std("replicate", ddof=1) / np.sqrt(count)
     excess = abs(error) - stats.t.isf(1e-6, int(count.max()) - 1) * stderr
     assert excess.notnull().any()
+    should_have = results["planned"].where(results["exact"].notnull(), 0)
+    if "caution" in results:
+        should_have = should_have.where(~results["caution"].str.contains("no valid derivative"), 0)
+    assert (count >= should_have).all(), "some cells that should have run are NaN"
     assert not (excess > rounding * (1 + abs(results["exact"]))).any(), (error / stderr).values
 
 

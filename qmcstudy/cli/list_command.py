@@ -22,13 +22,13 @@ def list_names(name: str | None) -> None:
         return
 
     from qmcstudy.methods.constructions import CONSTRUCTIONS
-    from qmcstudy.methods.integrand import VARIANCE_REDUCTIONS
+    from qmcstudy.methods.reductions.catalogue import PLAIN, REDUCTIONS
     from qmcstudy.problems.catalogue import PROBLEMS
+    from qmcstudy.problems.finance.control_claims import CONTROLS
+    from qmcstudy.problems.finance.greeks import GREEKS
     from qmcstudy.problems.finance.models.catalogue import MODELS
-    from qmcstudy.problems.finance.payoffs.controls import CONTROLS
-    from qmcstudy.problems.finance.payoffs.greeks import GREEKS
     from qmcstudy.problems.functions.genz import GENZ_FAMILIES
-    from qmcstudy.problems.user.function import UserFunction
+    from qmcstudy.problems.user.function_specification import FunctionSpecification
     from qmcstudy.sequences.catalogue import SEQUENCES
     from qmcstudy.sequences.sequence import RANDOMISATIONS
 
@@ -37,12 +37,13 @@ def list_names(name: str | None) -> None:
         for kind, family in SEQUENCES.items()
     }
     problems = {kind: problem.summary for kind, problem in PROBLEMS.items()}
-    problems[UserFunction.kind] = UserFunction.summary
+    problems[FunctionSpecification.kind] = FunctionSpecification.summary
+    reductions = {name: reduction.summary for name, reduction in REDUCTIONS.items()}
     sections = {
         "sequence [its randomisations, the default first]": sequences,
         "randomisation": RANDOMISATIONS,
         "construction": CONSTRUCTIONS,
-        "variance_reduction": VARIANCE_REDUCTIONS,
+        "variance_reduction [join several with +]": {PLAIN: "plain sampling", **reductions},
         "problem kind": problems,
     }
     tables: dict[str, Mapping[str, Any]] = {

@@ -11,7 +11,7 @@ from qmcstudy.execution.runner import Runner
 from qmcstudy.execution.task_queue import TaskQueue
 from qmcstudy.execution.translator import Translator, Wanted
 from qmcstudy.measurements import Measured, Order
-from qmcstudy.problems.problem import Fitted
+from qmcstudy.methods.pilot import Pilot
 from qmcstudy.problems.user.outputs import MAX_QUANTITIES
 from qmcstudy.storage.contents.entry import Entry, StoppingDecision
 from qmcstudy.storage.contents.layout import Layout
@@ -65,7 +65,8 @@ class Job:
         cells = [
             cell
             for cell in self.study.cells()
-            if definitions.problem(cell.setting).foreign and self.translator.key(cell) in asked
+            if definitions.specification(cell.setting).may_change
+            and self.translator.key(cell) in asked
         ]
         tried = {integrand.setting for integrand in self.pilots(cells)}
         untried = {cell.setting: cell for cell in cells if cell.setting not in tried}
@@ -132,7 +133,7 @@ class Job:
     def decide(self, decisions: list[StoppingDecision]) -> None:
         self._writer.add(Entry(decisions=decisions))
 
-    def pilots(self, cells: Collection[Cell]) -> dict[IntegrandKey, Fitted]:
+    def pilots(self, cells: Collection[Cell]) -> dict[IntegrandKey, Pilot]:
         return self.translator.pilots(self.state, cells)
 
     def note(self, cells: Collection[Cell]) -> None:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from qmcstudy.cells import Cell
 from qmcstudy.estimators.arrays import ROUNDING
 from qmcstudy.execution.job import Job
-from qmcstudy.methods.integrand import EVALUATIONS, evaluations_per_point
-from qmcstudy.problems.problem import HEAVY_TAIL, INFINITE_VARIANCE, NO_DERIVATIVE
+from qmcstudy.methods.pilot import NO_PILOT
+from qmcstudy.methods.reductions.catalogue import evaluations_per_point
+from qmcstudy.problems.cell_warning import WarningKind
 
 #: The relative error of the inverse normal.
 _NORMAL_ROUNDING = 1e-13
@@ -48,23 +49,31 @@ class Knowledge:
 def knowledge_of(job: Job, cell: Cell) -> Knowledge:
     integrand = job.study.integrand(cell)
     problem, exact = integrand.problem, job.study.exact(cell)
-    pilot = job.pilots([cell]).get(cell.integrand, {})
-    warnings = integrand.cautions(pilot)
-    if problem.foreign:
+    pilot = job.pilots([cell]).get(cell.integrand, NO_PILOT)
+    warnings = integrand.warnings(pilot)
+    if integrand.specification.may_change:
         # A model's heavy tail says nothing of a user's payoff, which may be bounded. Probes decide.
-        warnings = [each for each in warnings if each.phrase not in (HEAVY_TAIL, INFINITE_VARIANCE)]
-    heavy_tails = [each for each in warnings if each.phrase == HEAVY_TAIL]
+        warnings = [
+            each
+            for each in warnings
+            if each.kind not in (WarningKind.HEAVY_TAIL, WarningKind.INFINITE_VARIANCE)
+        ]
+    heavy_tails = [each for each in warnings if each.kind == WarningKind.HEAVY_TAIL]
     return Knowledge(
         controls={name: exact[name] for name, role in problem.roles().items() if role == "control"},
-        usual_rounding=_NORMAL_ROUNDING if integrand.gaussian else ROUNDING,
-        coarser_rounding=dict(problem.rounding(cell.dimension, pilot)),
-        infinite_variance=frozenset(x.quantity for x in warnings if x.phrase == INFINITE_VARIANCE),
-        missing=frozenset(each.quantity for each in warnings if each.phrase == NO_DERIVATIVE),
-        is_exact=integrand.certain,
-        are_means=not problem.whole_sample,
+        usual_rounding=_NORMAL_ROUNDING if integrand.is_gaussian else ROUNDING,
+        coarser_rounding=dict(integrand.rounding(pilot)),
+        infinite_variance=frozenset(
+            x.quantity for x in warnings if x.kind == WarningKind.INFINITE_VARIANCE
+        ),
+        missing=frozenset(
+            each.quantity for each in warnings if each.kind == WarningKind.NO_DERIVATIVE
+        ),
+        is_exact=integrand.is_certain,
+        are_means=not integrand.statistics,
         least_n=max((each.below or 0 for each in heavy_tails), default=0),
         rare_axes=(),
         evaluations_per_point=evaluations_per_point(cell.method.variance_reduction),
-        pilot_evaluations=int(pilot.get(EVALUATIONS, [0])[0]),
+        pilot_evaluations=pilot.evaluations,
         warnings=tuple(each.text for each in warnings if each not in heavy_tails),
     )

@@ -11,8 +11,9 @@ from qmcstudy.execution.task_queue import CELL_SECONDS
 from qmcstudy.execution.translator import Translator, Wanted
 from qmcstudy.inputs.names import printable
 from qmcstudy.inputs.numbers import duration
-from qmcstudy.methods.integrand import evaluations_per_point
-from qmcstudy.problems.problem import Fitted
+from qmcstudy.methods.pilot import Pilot
+from qmcstudy.methods.reductions.catalogue import evaluations_per_point
+from qmcstudy.problems.protocols import MayBeSlow
 from qmcstudy.storage.admission import admit
 from qmcstudy.storage.contents.ledger_state import LedgerState
 from qmcstudy.storage.dataset.dataset_axes import check_dataset_size
@@ -211,7 +212,7 @@ class _Calibration(threading.Thread):
 
     def _sample(self, number: int) -> None:
         work = self._left[number].work
-        fitted: dict[IntegrandKey, Fitted] = {}
+        fitted: dict[IntegrandKey, Pilot] = {}
         for cell in work.cells:
             if self._definitions.integrand(cell).needs_pilot and not self.halt.is_set():
                 began = time.perf_counter()
@@ -226,7 +227,7 @@ class _Calibration(threading.Thread):
         work = replace(work, sizes=(work.sizes[-1],), whole_sample=False)
         most = _SAMPLE_TILES * work.tile
         counts = [most]
-        if self._definitions.problem(work.cells[0].setting).foreign:  # it may be very slow
+        if self._definitions.problem(work.cells[0].setting).offers(MayBeSlow):
             share = self._left[number].points // _POINTS_PER_TIMED_POINT
             most = min(most, max(share, _FIRST_COUNTS[0]))
             counts = [count for count in _FIRST_COUNTS if count < most] + [most]

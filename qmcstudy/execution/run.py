@@ -13,8 +13,8 @@ from qmcstudy.execution.stop import run_until_stopped
 from qmcstudy.inputs.names import printable, quote, suggest
 from qmcstudy.storage.dataset.note_variables import SUPERSEDED
 from qmcstudy.storage.files.place import Location
-from qmcstudy.study.doubts import cautions
 from qmcstudy.study.study import Study
+from qmcstudy.study.study_warnings import cell_warnings
 
 _FAILURES_SHOWN = 10
 
@@ -79,7 +79,9 @@ def _warn(texts: Iterable[str]) -> list[str]:
 def _findings(job: Job, results: xr.Dataset) -> Iterator[str]:
     """What has come to light during the run."""
     study, describe = job.study, job.study.definitions.describe
-    yield from cautions(study.definitions, study.cells(), study.sizes[0], job.pilots(study.cells()))
+    yield from cell_warnings(
+        study.definitions, study.cells(), study.sizes[0], job.pilots(study.cells())
+    )
     old = [c for c in job.translator.superseded(job.state, study.cells()) if c not in job.failures]
     if old:
         yield f"{describe(old[0])}{f' and {len(old) - 1:,} more' * (len(old) > 1)}: {SUPERSEDED}."

@@ -11,7 +11,7 @@ from qmcstudy.cells import Cell, IntegrandKey
 from qmcstudy.execution.pool import Pool
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.measurements import Order
-from qmcstudy.problems.problem import Fitted
+from qmcstudy.methods.pilot import Pilot
 from qmcstudy.study.blocks import Backlog
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.worker.task import Block, Outcome, Task
@@ -44,7 +44,7 @@ class TaskQueue:
         self,
         definitions: Definitions,
         backlogs: Iterable[Backlog],
-        fitted: Mapping[IntegrandKey, Fitted],
+        fitted: Mapping[IntegrandKey, Pilot],
         orders: Iterable[Order] = (),
         pilots_for: Iterable[Cell] = (),
     ) -> None:
@@ -169,7 +169,7 @@ class TaskQueue:
         cells = [cell for block in blocks for cell in block.work.cells]
         return Task(seconds, blocks=tuple(blocks), fitted=self._pilots_of(cells))
 
-    def _pilots_of(self, cells: Iterable[Cell]) -> dict[IntegrandKey, Fitted]:
+    def _pilots_of(self, cells: Iterable[Cell]) -> dict[IntegrandKey, Pilot]:
         keys = {cell.integrand for cell in cells}
         return {key: self._fitted[key] for key in keys if key in self._fitted}
 

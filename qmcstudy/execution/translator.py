@@ -14,8 +14,8 @@ from qmcstudy.execution.provenance import provenance
 from qmcstudy.inputs.code.changes import SILENT_CHANGE
 from qmcstudy.inputs.names import quote
 from qmcstudy.measurements import Measured, Order
-from qmcstudy.methods.integrand import evaluations_per_point
-from qmcstudy.problems.problem import Fitted
+from qmcstudy.methods.pilot import NO_PILOT, Pilot
+from qmcstudy.methods.reductions.catalogue import evaluations_per_point
 from qmcstudy.stopping.catalogue import RULE_NAME
 from qmcstudy.storage.admission import StudyRequest
 from qmcstudy.storage.contents.entry import Entry, StoredMeasurement, StoredPilot, StoredSums
@@ -51,7 +51,7 @@ class Translator:
         self._widen = Widening(study.definitions.swept, {})
         families = study.definitions.sequences
         self._definitions = {label: sequence_identity(each) for label, each in families.items()}
-        problems = study.definitions.problems.values()
+        problems = [each.problem for each in study.definitions.specifications.values()]
         reductions = map(str, study.axes["variance_reduction"])
         stated = identity(study)
         self.layout = Layout(
@@ -86,14 +86,14 @@ class Translator:
     def _changes(self, state: LedgerState) -> list[str]:
         """A function may read what its code does not show, so its values are checked too."""
         definitions, checked = self._study.definitions, Counter[str]()
-        members = {k: v for k, v in definitions.members().items() if v.foreign}
+        members = {k: v for k, v in definitions.members().items() if v.may_change}
         for pilot in state.pilots.values():
             setting = pilot.integrand.setting
             swept = dict(zip(state.swept, setting.swept, strict=True))
             label = str(swept.pop(SUITE_AXIS)) if definitions.suite else ""
             if label in members and checked[label] < _PILOTS_CHECKED:
                 checked[label] += 1
-                if members[label].differs_from(setting.dimension, pilot.arrays, swept):
+                if members[label].has_changed(swept, setting.dimension, pilot.arrays):
                     return [f"in {quote(label)}, " * bool(label) + SILENT_CHANGE]
         return []
 
@@ -151,15 +151,15 @@ class Translator:
         integrand = self._study.integrand
         return [cell for cell, old in stored if old is not None and old != integrand(cell).version]
 
-    def pilots(self, state: LedgerState, cells: Iterable[Cell]) -> dict[IntegrandKey, Fitted]:
+    def pilots(self, state: LedgerState, cells: Iterable[Cell]) -> dict[IntegrandKey, Pilot]:
         """What the store's pilots have found."""
-        found: dict[IntegrandKey, Fitted] = {}
+        found: dict[IntegrandKey, Pilot] = {}
         if not state.pilots:
             return found
         for key in {cell.integrand for cell in cells}:
-            version = self._study.integrand(key).version
-            if stored := state.pilots.get((self._widen.integrand(key), version)):
-                found[key] = stored.arrays
+            integrand = self._study.integrand(key)
+            if stored := state.pilots.get((self._widen.integrand(key), integrand.version)):
+                found[key] = integrand.restore_pilot(stored.arrays)
         return found
 
     def measured(self, state: LedgerState, orders: Iterable[Order]) -> dict[Order, Measured]:
@@ -179,12 +179,11 @@ class Translator:
         """What the cells' methods know of their results, where the store has not heard it yet."""
         entry, pilots = Entry(), self.pilots(state, cells)
         for method in dict.fromkeys(cell.integrand for cell in cells):
-            integrand, fitted = self._study.integrand(method), pilots.get(method, {})
-            rounding = integrand.problem.rounding(method.setting.dimension, fitted)
+            integrand, pilot = self._study.integrand(method), pilots.get(method, NO_PILOT)
             note = {
-                "cautions": [list(each) for each in integrand.cautions(fitted)],
-                "rounding": {name: list(each) for name, each in rounding.items()},
-                "certain": integrand.certain,
+                "cautions": [list(each) for each in integrand.warnings(pilot)],
+                "rounding": {name: list(each) for name, each in integrand.rounding(pilot).items()},
+                "certain": integrand.is_certain,
                 "version": integrand.version,
             }
             note = {name: value for name, value in note.items() if value}
@@ -195,10 +194,11 @@ class Translator:
 
     def entry(self, outcome: Outcome, failures: dict[Cell, str]) -> Entry:
         entry = Entry(failures={self.key(cell): cause for cell, cause in failures.items()})
-        for key, fitted in outcome.fitted.items():
-            version = self._study.integrand(key).version
-            outputs = tuple(k[9:] for k in fitted if k.startswith("quantity:"))
-            entry.pilots.append(StoredPilot(self._widen.integrand(key), version, fitted, outputs))
+        for key, pilot in outcome.fitted.items():
+            stored_key, version = self._widen.integrand(key), self._study.integrand(key).version
+            entry.pilots.append(
+                StoredPilot(stored_key, version, pilot.arrays(), pilot.output_names())
+            )
         for order, measured in outcome.measured.items():
             key_of_cell = self.key(order.cell)
             entry.measurements.append(

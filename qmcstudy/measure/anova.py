@@ -21,7 +21,7 @@ from scipy.special import stdtrit
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import tile_points
 from qmcstudy.measurements import Arrays, Evaluator
-from qmcstudy.problems.pilot import pilot_uniforms
+from qmcstudy.problems.pilot_points import pilot_uniforms
 
 #: The truncation dimension is the number of leading coordinates that explain this share.
 EXPLAINED = 0.99

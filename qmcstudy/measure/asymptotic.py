@@ -100,7 +100,7 @@ def asymptotic_coefficients(
     integrand = study.integrand(study.cells()[0])
     d, roles = integrand.dimension, integrand.problem.roles()
     controls = [name for name, role in roles.items() if role == "control"]
-    if not controls or d > MAX_DIMENSION or integrand.gaussian:
+    if not controls or d > MAX_DIMENSION or integrand.is_gaussian:
         raise InputError(
             f"asymptotic coefficients need controls, and up to {MAX_DIMENSION} uniforms: "
             "through an inverse normal the derivatives are unbounded. Fit on replicates instead."

@@ -18,6 +18,8 @@ from qmcstudy.inputs.parameters import where
 from qmcstudy.measure.anova import BY_COORDINATE, BY_ORDER, MAX_ORDER, Anova
 from qmcstudy.measure.running import measure_all
 from qmcstudy.measurements import Arrays, Order
+from qmcstudy.problems.problem import Problem
+from qmcstudy.problems.protocols import HasNamedInputs
 from qmcstudy.study.identity import description
 from qmcstudy.study.study import Study
 
@@ -148,7 +150,7 @@ def _with_input_names(
     names = np.full((*map(len, axes.values()), largest), "", object)
     for key in keys:
         if key.method.construction == "none":
-            given = study.integrand(key).problem.input_names
+            given = _input_names(study.integrand(key).problem)
             names[_place(study, axes, key)][: len(given)] = given
     rows = names.reshape(-1, largest)
     distinct = {tuple(row) for row in rows if any(row)}
@@ -169,3 +171,8 @@ def _check_size(largest: int, integrands: int) -> None:
         raise InputError(
             f"{integrands:,} integrands are too many at this dimension. Split the study."
         )
+
+
+def _input_names(problem: Problem) -> tuple[str, ...]:
+    named = problem.offers(HasNamedInputs)
+    return named.input_names if named else ()

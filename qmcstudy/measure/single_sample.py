@@ -109,7 +109,7 @@ def single_sample(
 
 def _strata(study: Study, cell: Cell, n: int) -> int:
     family = study.definitions.family(cell.points)
-    if not isinstance(family, Random | Stratified) or study.integrand(cell).problem.whole_sample:
+    if not isinstance(family, Random | Stratified) or study.integrand(cell).statistics:
         raise InputError(
             f"{study.definitions.describe(cell)}: one sample gives an interval only for a mean "
             "over random or stratified points. Use replicates, or internal_replicates."

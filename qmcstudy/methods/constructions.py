@@ -3,21 +3,18 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from qmcstudy.errors import InputError
 from qmcstudy.kernels.jit import Floats
-from qmcstudy.kernels.stages import Stage
-from qmcstudy.methods import own as own_construction
+from qmcstudy.methods import own_construction
 from qmcstudy.methods.rotations import directions
 from qmcstudy.methods.rotations.probe import Probe
+from qmcstudy.methods.rotations.rotation import Rotation
 from qmcstudy.paths.motion import PATH_CONSTRUCTIONS
-from qmcstudy.paths.rotation import lead_with, step_normals
-from qmcstudy.problems.problem import Fitted, Problem
+from qmcstudy.problems.problem import Fit, Problem
+from qmcstudy.problems.protocols import HasKinks, HasPath
 
 #: A gradient takes 2d evaluations of d coordinates each.
 MAX_ROTATED_DIMENSION = 4096
-_DIRECTIONS, _DATES = "rotation-directions", "rotation-dates"
 
 
 @dataclass(frozen=True)
@@ -56,7 +53,8 @@ CONSTRUCTIONS = {"none": "the coordinates as they come", **PATH_CONSTRUCTIONS, *
 
 
 def default_construction(problem: Problem) -> str:
-    return next(iter(problem.constructions), "none")
+    path = problem.offers(HasPath)
+    return path.constructions[0] if path else "none"
 
 
 def construction_label(
@@ -66,30 +64,32 @@ def construction_label(
 
     Raises InputError for a construction that cannot work on this problem or dimension.
     """
-    if own and problem.input_kind == "path":
-        own_construction.check(problem, dimension)
-    if construction in ROTATIONS and problem.input_kind != "uniform":
+    if construction in ROTATIONS and problem.coordinates == "normal":
         _check_rotation(problem, construction, dimension)
         return construction
-    if problem.input_kind == "path":
-        label = "incremental" if construction == "none" else construction
-        if not own and label not in problem.constructions:
-            raise InputError(
-                f"'{label}' needs dates, and this input has none. "
-                f"Choose from: {', '.join(problem.constructions)}, or a rotation."
-            )
-        motion = problem.motion(dimension) if label in ("pca", "pca-jumps") else None
-        if motion and motion.times and motion.dates > MAX_ROTATED_DIMENSION:
-            raise InputError(
-                f"'pca' takes up to {MAX_ROTATED_DIMENSION:,} dates that are uneven or under a "
-                f"volatility curve, not {motion.dates:,}. Use 'pca-bridge'."
-            )
-        return label
-    return "none"
+    path = problem.offers(HasPath)
+    if path is None:
+        return "none"
+    if own:
+        own_construction.check(path, dimension)
+        return construction
+    label = "incremental" if construction == "none" else construction
+    if label not in path.constructions:
+        raise InputError(
+            f"'{label}' needs dates, and this input has none. "
+            f"Choose from: {', '.join(path.constructions)}, or a rotation."
+        )
+    motion = path.motion(dimension) if label in ("pca", "pca-jumps") else None
+    if motion and motion.times and motion.dates > MAX_ROTATED_DIMENSION:
+        raise InputError(
+            f"'pca' takes up to {MAX_ROTATED_DIMENSION:,} dates that are uneven or under a "
+            f"volatility curve, not {motion.dates:,}. Use 'pca-bridge'."
+        )
+    return label
 
 
 def _check_rotation(problem: Problem, construction: str, dimension: int) -> None:
-    if _METHODS[construction].needs_features and not problem.has_features:
+    if _METHODS[construction].needs_features and not problem.offers(HasKinks):
         others = ", ".join(name for name, method in _METHODS.items() if not method.needs_features)
         raise InputError(
             f"'{construction}' must know where the integrand jumps, and this problem does not say. "
@@ -103,22 +103,7 @@ def _check_rotation(problem: Problem, construction: str, dimension: int) -> None
 
 
 def fit_rotation(
-    problem: Problem, construction: str, dimension: int, seed: int, fitted: Fitted
-) -> Fitted:
-    """What `rotate` needs. `fitted` is what the problem's own pilot found."""
-    probe = Probe(problem, dimension, seed, fitted)
-    leading = directions.orthonormal(_METHODS[construction].directions(probe))
-    if not len(leading):
-        leading = directions.orthonormal(probe.regression())
-    if len(leading) > 1 and np.allclose(leading, np.eye(*leading.shape), rtol=0, atol=1e-7):
-        # The problem wants the steps as they come, which principal components would only mix up.
-        return {_DIRECTIONS: np.eye(1, dimension), _DATES: np.ones(1)}
-    # With nothing to go by, the completion alone is left. It starts with its own first axis.
-    leading = probe.in_principal_components(leading) if len(leading) else np.eye(1, dimension)
-    return {_DIRECTIONS: np.ascontiguousarray(leading), _DATES: np.full(1, float(probe.dates))}
-
-
-def rotate(normals: Stage, fitted: Fitted) -> Stage:
-    """The normals that go to `incremental`: the directions first, then principal components."""
-    components = lead_with(normals, fitted[_DIRECTIONS].reshape(-1, normals.rows))
-    return step_normals(components, int(fitted[_DATES][0]), "pca")
+    problem: Problem, construction: str, dimension: int, seed: int, fit: Fit | None
+) -> Rotation:
+    """`fit` is what the problem's own pilot found."""
+    return Rotation.fit(Probe(problem, dimension, seed, fit), _METHODS[construction].directions)

@@ -1,5 +1,5 @@
-"""What is integrated: test `functions`, `finance`, and a `user`'s own function.
+"""Integrands: test functions, finance, and users' own functions.
 
-A problem turns a stage of uniform or normal coordinates into one stage for each of its quantities.
-`catalogue.PROBLEMS` lists the kinds. It may import `paths`, `sequences` and what lies below them.
+`problem.py` has what every integrand provides, and `protocols.py` what only some do. How a
+problem is read from [problem], and how a store recognises it, is kept apart in `specification.py`.
 """

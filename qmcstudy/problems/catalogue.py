@@ -15,9 +15,9 @@ from qmcstudy.problems.functions.genz import Genz
 from qmcstudy.problems.functions.keister import Keister
 from qmcstudy.problems.functions.normal_moment import NormalMoment
 from qmcstudy.problems.functions.product import Product
-from qmcstudy.problems.problem import Problem
+from qmcstudy.problems.kind import Kind
 
-_KINDS: tuple[type[Problem], ...] = (
+_KINDS: tuple[type[Kind], ...] = (
     European,
     Asian,
     Basket,
@@ -35,4 +35,4 @@ _KINDS: tuple[type[Problem], ...] = (
     Sawtooth,
     Sine,
 )
-PROBLEMS = {problem.kind: problem for problem in _KINDS}
+PROBLEMS = {each.kind: each for each in _KINDS}

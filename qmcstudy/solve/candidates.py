@@ -6,8 +6,9 @@ from typing import Any
 from qmcstudy.cells import Cell
 from qmcstudy.errors import InputError
 from qmcstudy.methods.constructions import ROTATIONS
-from qmcstudy.methods.integrand import evaluations_per_point
+from qmcstudy.methods.reductions.catalogue import evaluations_per_point
 from qmcstudy.problems.problem import Problem
+from qmcstudy.problems.protocols import CanBeConditioned, HasKinks, HasPath, MayBeSlow
 from qmcstudy.sequences.catalogue import read_sequence
 from qmcstudy.study.blocks import SharedPoints
 from qmcstudy.study.definitions import Definitions
@@ -38,26 +39,38 @@ def method_axes(
     axes: dict[str, Any] = {"sequence": sequences}
     if "sequence" not in chosen and not levels:
         axes["randomisation"] = ["owen", "baker"]
-    principal = "pca" if dimension <= _CHEAP_PCA else "pca-bridge"
-    averages = problem.foreign or getattr(problem, "average", "none") != "none"
-    order = [principal, "bridge"] if averages and levels != "dimension" else ["bridge", principal]
-    if getattr(getattr(getattr(problem, "market", problem), "model", None), "jumps", False):
-        order.insert(0, "bridge-jumps")
-    paths = [name for name in (*order, "pca", "incremental") if name in problem.constructions]
-    if "bridge" in paths and principal != "pca":
-        paths.remove("pca")
-    rotated = problem.input_kind != "uniform" and 1 < dimension <= _MOST_ROTATED and not levels
-    axes["construction"] = (paths or ["none"]) + [
-        "lt" if problem.has_features else "gpca"
-    ] * rotated
-    axes["variance_reduction"] = ["preintegration"] * (problem.obstacle(dimension) is None) + [
-        "none"
-    ]
-    if not levels and (problem.input_kind != "uniform" or problem.takes_quantiles):
-        axes["variance_reduction"].append("importance")
+    axes["construction"] = _constructions(problem, dimension, levels)
+    axes["variance_reduction"] = _reductions(problem, dimension, levels)
     if "randomisation" in chosen and "sequence" not in chosen:
         axes["sequence"] = "sobol"
     return axes | dict(chosen)
+
+
+def _constructions(problem: Problem, dimension: int, levels: str | None) -> list[str]:
+    names = ["none"]
+    if path := problem.offers(HasPath):
+        principal = "pca" if dimension <= _CHEAP_PCA else "pca-bridge"
+        likeliest = ["bridge", principal]
+        if path.prefers_principal_components and levels != "dimension":
+            likeliest.reverse()
+        if path.has_jumps:
+            likeliest.insert(0, "bridge-jumps")
+        if "bridge" not in path.constructions:
+            likeliest = ["pca"]
+        names = [name for name in (*likeliest, "incremental") if name in path.constructions]
+    if problem.coordinates == "normal" and 1 < dimension <= _MOST_ROTATED and not levels:
+        names.append("lt" if problem.offers(HasKinks) else "gpca")
+    return names
+
+
+def _reductions(problem: Problem, dimension: int, levels: str | None) -> list[str]:
+    labels = ["none"]
+    conditionable = problem.offers(CanBeConditioned)
+    if conditionable and conditionable.conditioning_refusal(dimension) is None:
+        labels.insert(0, "preintegration")
+    if not levels and problem.coordinates != "uniform":
+        labels.append("importance")
+    return labels
 
 
 def contenders(study: Study, chosen: Mapping[str, Any]) -> list[Cell]:
@@ -73,7 +86,7 @@ def contenders(study: Study, chosen: Mapping[str, Any]) -> list[Cell]:
 def work(definitions: Definitions, cell: Cell) -> float:
     """The modelled seconds of one point. A user's function is taken to cost most of them."""
     seconds = SharedPoints((cell,), (1,), extensible=True).cost
-    if definitions.problem(cell.setting).foreign:
+    if definitions.problem(cell.setting).offers(MayBeSlow):
         seconds += (
             1e-9
             * (50 + 10 * cell.dimension)

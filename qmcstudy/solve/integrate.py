@@ -15,7 +15,7 @@ from qmcstudy.execution.runner import Runner
 from qmcstudy.inputs.names import find, quote
 from qmcstudy.inputs.numbers import real, whole_between
 from qmcstudy.inputs.parameters import match_keys, where
-from qmcstudy.problems.problem import HEAVY_TAIL
+from qmcstudy.problems.cell_warning import WarningKind
 from qmcstudy.sequences.catalogue import MAX_SEED
 from qmcstudy.solve.answer import Answer
 from qmcstudy.solve.candidates import contenders, method_axes, work
@@ -105,8 +105,8 @@ def integrate(
     if found.controlled:
         roles = study.definitions.problem(cell.setting).roles()
         method["controls"] = ", ".join(name for name in roles if roles[name] == "control")
-    doubts = [found.failure or "", *study.definitions.problem(cell.setting).doubts()]
-    doubts += [each.text for each in trial.cautions(cell) if each.phrase != HEAVY_TAIL]
+    doubts = [found.failure or "", *study.definitions.specification(cell.setting).warnings()]
+    doubts += [each.text for each in trial.cautions(cell) if each.kind != WarningKind.HEAVY_TAIL]
     ends = np.column_stack([found.mean, found.mean - found.width, found.mean + found.width])
     quantities = {name: tuple(row) for name, row in zip(found.names, ends.tolist(), strict=True)}
     estimate, low, high = quantities[found.names[0]]
@@ -172,12 +172,14 @@ def _prepare(
     except InputError as error:
         missing = str(error).startswith("[grid] needs dimension")
         raise InputError("give the dimension, as in dimension=8.") if missing else error from None
-    first, dimensions = plain.integrand(plain.cells()[0]).problem, plain.axes["dimension"]
-    if first.whole_sample:
-        raise InputError(f"{first.kind} is no mean, so no interval bounds its bias. Run a study.")
+    first, dimensions = plain.integrand(plain.cells()[0]), plain.axes["dimension"]
+    if first.statistics:
+        raise InputError(
+            f"{first.specification.kind} is no mean, so no interval bounds its bias. Run a study."
+        )
     if len(dimensions) > 1 and axis != "dimension":
         raise InputError("give one dimension. For the limit along several, use refine.")
-    grid |= method_axes(first, int(dimensions[-1]), chosen, levels=axis)
+    grid |= method_axes(first.problem, int(dimensions[-1]), chosen, levels=axis)
     study = Study(table, grid, REPLICATES, seed, folder=folder)
     return study, None if axis is None else _ladder(study, contenders(study, chosen), grid, axis)
 
@@ -186,7 +188,7 @@ def _is_flat(study: Study, ladder: Ladder) -> bool:
     """Whether every level is known to be the same integral. A user's `exact` may be the limit."""
     problem, first = study.integrand(ladder.cells[0]).problem, study.exact(ladder.cells[0])
     names = [name for name, role in problem.roles().items() if role != "control"]
-    return not problem.foreign and all(
+    return not study.integrand(ladder.cells[0]).specification.may_change and all(
         math.isclose(study.exact(cell).get(name, math.nan), first.get(name, 0), rel_tol=1e-10)
         for cell in ladder.cells
         for name in names

@@ -52,7 +52,7 @@ def climb(trial: Trial, ladder: Ladder) -> Finding:
         likely, bias = _bias(steps, ladder.resolutions[: len(n)], trial.replicates)
 
         finding = partial(Finding, cells[: len(n)], samples[0].names, mean, width + bias, bias)
-        certain = all(trial.definitions.integrand(cell).certain for cell in cells[: len(n)])
+        certain = all(trial.definitions.integrand(cell).is_certain for cell in cells[: len(n)])
         if reason := known_trouble(trial, cells[base], plain[base], allowed, certain=certain):
             return finding(reason)
         sound = certain or is_representative(trial, cells[base], plain[base])

@@ -7,7 +7,7 @@ import numpy as np
 from qmcstudy.analysis.wording.number_formats import scientific
 from qmcstudy.cells import Cell
 from qmcstudy.kernels.jit import Floats
-from qmcstudy.problems.problem import HEAVY_TAIL, INFINITE_VARIANCE, NO_DERIVATIVE
+from qmcstudy.problems.cell_warning import WarningKind
 from qmcstudy.solve.spread import Spread
 from qmcstudy.solve.trial import Trial
 
@@ -71,7 +71,7 @@ def follow(
 def _verdict(trial: Trial, cell: Cell, spread: Spread, width: Floats) -> str | None:
     goal, sample = trial.goal, trial.samples[cell]
     allowed = goal.tolerance.allowed(spread.mean)
-    certain = trial.definitions.integrand(cell).certain
+    certain = trial.definitions.integrand(cell).is_certain
     if reason := known_trouble(trial, cell, spread, allowed, certain=certain):
         return reason
     if np.all(width <= allowed) and (certain or is_representative(trial, cell, spread)):
@@ -79,7 +79,9 @@ def _verdict(trial: Trial, cell: Cell, spread: Spread, width: Floats) -> str | N
             return reason
         # A tail that took many points to see must be within the answer's reach too.
         if goal.spent[trial, cell] >= 4 * trial.probed(cell) or not goal.left:
-            return next((c.text for c in trial.cautions(cell) if c.phrase == NO_DERIVATIVE), "")
+            return next(
+                (c.text for c in trial.cautions(cell) if c.kind == WarningKind.NO_DERIVATIVE), ""
+            )
     if goal.spent[trial, cell] >= _PROBED_FROM and (reason := trial.tail_trouble(cell)):
         return reason
     following = trial.sizes(cell, 8 * trial.reached[cell])
@@ -99,7 +101,9 @@ def _verdict(trial: Trial, cell: Cell, spread: Spread, width: Floats) -> str | N
 
 def is_representative(trial: Trial, cell: Cell, spread: Spread) -> bool:
     """Whether the replicates have met enough of the integrand for their spread to be trusted."""
-    least = (each.below or 0 for each in trial.cautions(cell) if each.phrase == HEAVY_TAIL)
+    least = (
+        each.below or 0 for each in trial.cautions(cell) if each.kind == WarningKind.HEAVY_TAIL
+    )
     return bool(spread.seen.all()) and spread.n >= max(least, default=0)
 
 
@@ -109,7 +113,10 @@ def known_trouble(
     """What no further points would mend."""
     sample, spent = trial.samples[cell], trial.goal.spent[trial, cell]
     for caution in trial.cautions(cell):
-        if caution.phrase == INFINITE_VARIANCE and caution.quantity in (None, *sample.names):
+        if caution.kind == WarningKind.INFINITE_VARIANCE and caution.quantity in (
+            None,
+            *sample.names,
+        ):
             return caution.text
     enough = min(_TIED_EVALUATIONS, _TIED_COORDINATES // cell.dimension)
     if not certain and not spread.varies.all() and spent >= enough:

@@ -10,8 +10,8 @@ import numpy as np
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import evaluate, source, tile_points
 from qmcstudy.methods.integrand import Integrand
-from qmcstudy.problems.pilot import pilot_uniforms
-from qmcstudy.problems.problem import Fitted
+from qmcstudy.methods.pilot import Pilot
+from qmcstudy.problems.pilot_points import pilot_uniforms
 from qmcstudy.worker.blas import one_blas_thread
 
 DEEPEST = 2**20
@@ -20,7 +20,7 @@ DEEPEST = 2**20
 class Tails:
     """A sample of the values, which grows until it is clear."""
 
-    def __init__(self, integrand: Integrand, fitted: Fitted, names: list[str], seed: int) -> None:
+    def __init__(self, integrand: Integrand, fitted: Pilot, names: list[str], seed: int) -> None:
         self._start, self._seed = source(integrand.dimension), seed
         stages = integrand.stages(self._start, fitted)
         self._stages = [stages[name] for name in names]

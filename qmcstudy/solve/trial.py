@@ -11,8 +11,10 @@ from qmcstudy.errors import InputError, RunError
 from qmcstudy.execution.job import Job
 from qmcstudy.inputs.names import printable
 from qmcstudy.kernels.jit import Floats
-from qmcstudy.methods.integrand import EVALUATIONS, evaluations_per_point
-from qmcstudy.problems.problem import Caution, Fitted, Rounding
+from qmcstudy.methods.pilot import NO_PILOT, Pilot
+from qmcstudy.methods.reductions.catalogue import evaluations_per_point
+from qmcstudy.problems.cell_warning import CellWarning
+from qmcstudy.problems.protocols import Rounding
 from qmcstudy.solve.spread import Spread, width_factor
 from qmcstudy.solve.tails import DEEPEST, Tails
 from qmcstudy.stopping import Tolerance
@@ -100,9 +102,9 @@ class Trial:
         self.reached |= wanted
         pilots, truths = self.job.pilots(asked), self.job.study.exact
         for cell, sizes in asked.items():
-            fitted = pilots.get(cell.integrand, {})
+            fitted = pilots.get(cell.integrand, NO_PILOT)
             self.goal.spent[self, cell] = self._evaluations(cell, sizes)
-            self.goal.spent[self, cell.integrand] = int(fitted.get(EVALUATIONS, [0])[0])
+            self.goal.spent[self, cell.integrand] = fitted.evaluations
             if cell in found:
                 self.samples[cell] = self._sample(cell, sizes, found[cell], fitted, truths(cell))
             elif forgiving:
@@ -116,7 +118,7 @@ class Trial:
         cell: Cell,
         sizes: tuple[int, ...],
         found: dict[str, Floats],
-        fitted: Fitted,
+        fitted: Pilot,
         exact: Mapping[str, float],
     ) -> Sample:
         integrand = self.definitions.integrand(cell)
@@ -125,15 +127,15 @@ class Trial:
         names = [name for name in found if name not in (*controls, *others)]
         values = np.array([found[name] for name in names])
         errors = np.reshape([found[k] - exact[k] for k in controls], (-1, *values.shape[1:]))
-        stated = integrand.problem.rounding(cell.dimension, fitted)
+        stated = integrand.rounding(fitted)
         relative, absolute = np.transpose([stated.get(name, Rounding()) for name in names])
-        relative = np.maximum(relative, _NORMAL_ROUNDING if integrand.gaussian else ROUNDING)
+        relative = np.maximum(relative, _NORMAL_ROUNDING if integrand.is_gaussian else ROUNDING)
         size = np.maximum(np.abs(values[:, -1].mean(-1)), np.median(np.abs(values[:, 0]), axis=-1))
         return Sample(sizes, names, values, errors, relative * size + absolute)
 
-    def cautions(self, cell: Cell) -> list[Caution]:
-        fitted = self.job.pilots([cell]).get(cell.integrand, {})
-        return self.definitions.integrand(cell).cautions(fitted)
+    def cautions(self, cell: Cell) -> list[CellWarning]:
+        fitted = self.job.pilots([cell]).get(cell.integrand, NO_PILOT)
+        return self.definitions.integrand(cell).warnings(fitted)
 
     def probed(self, cell: Cell) -> int:
         """How many points it took to see the tail of the cell's values."""
@@ -142,7 +144,7 @@ class Trial:
     def tail_trouble(self, cell: Cell) -> str | None:
         """Built-in problems state their own tails. A user's function is sampled."""
         integrand = self.definitions.integrand(cell)
-        if not integrand.problem.foreign:
+        if not integrand.specification.may_change:
             return None
         if cell not in self._tails:
             fitted, names = self.job.pilots([cell])[cell.integrand], self.samples[cell].names

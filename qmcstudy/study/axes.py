@@ -11,6 +11,7 @@ from qmcstudy.inputs.code.labelled_function import OwnFunction, names_function
 from qmcstudy.inputs.names import choose, find, quote
 from qmcstudy.inputs.numbers import power, whole_between
 from qmcstudy.inputs.parameters import is_list, listed, match_keys
+from qmcstudy.methods.reductions import catalogue as reductions
 from qmcstudy.sequences.catalogue import SEQUENCES, read_sequence
 from qmcstudy.sequences.families.own_sequence import OwnSequence
 from qmcstudy.sequences.sequence import Sequence
@@ -29,9 +30,8 @@ def entries(value: Any) -> list[Any]:
     return values
 
 
-def names(value: Any, choices: Iterable[str], what: str) -> tuple[str, ...]:
-    choices = list(choices)
-    return tuple(dict.fromkeys(choose(entry, choices, what) for entry in entries(value)))
+def variance_reductions(value: Any) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(reductions.read_label, entries(value))))
 
 
 def methods(

@@ -4,16 +4,27 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
-from qmcstudy.cells import Cell
+from qmcstudy.cells import Cell, Method, Points
 from qmcstudy.kernels.stages import MAX_TILE_POINTS, tile_points
-from qmcstudy.methods.integrand import evaluations_per_point
+from qmcstudy.methods.reductions.catalogue import evaluations_per_point, reductions_of
 from qmcstudy.paths.principal import pca_cost
+from qmcstudy.problems.protocols import MayBeSlow
+from qmcstudy.study.definitions import Definitions
 from qmcstudy.study.study import Study
 
 #: Cells that run together on the same tile. A user's function may be slow, so fewer of those.
 MAX_SHARING = 64
 MAX_SHARING_FUNCTIONS = 8
+
+#: Rough nanoseconds on one core: to make one coordinate of a point, to take it through a plain
+#: path and a payoff, and to sum one cell's value. A run replaces them with measurements.
+_COORDINATE_NANOSECONDS, _PATH_NANOSECONDS, _CELL_NANOSECONDS = 4, 2, 10
+#: The further work of `pca-bridge`, as a multiple of a plain path's.
+_PCA_BRIDGE_WORK = 0.3
+#: The units of `pca_cost` that take as long as a plain path's coordinate.
+_PCA_UNITS = 40
 
 
 @dataclass(frozen=True)
@@ -34,7 +45,7 @@ class SharedPoints:
     """Cells that walk through the same points together."""
 
     cells: tuple[Cell, ...]
-    #: The n values that the pass gives: all of an extensible sequence, or one of a fixed-size set.
+    #: The n values that they give: all of an extensible sequence, or one of a fixed-size set.
     sizes: tuple[int, ...]
     extensible: bool
     #: Whether a replicate must be evaluated in one piece.
@@ -44,7 +55,7 @@ class SharedPoints:
 
     @property
     def series(self) -> int:
-        """Tells this pass's sums from those of a cell's other passes."""
+        """Tells the sums over these points from a cell's sums over other points."""
         return 0 if self.extensible else self.sizes[0]
 
     @cached_property
@@ -64,24 +75,26 @@ class SharedPoints:
     def cost(self) -> float:
         """A guess at the seconds that one point takes, until there is a measurement."""
         dimension = self.cells[0].dimension
-        ways = {cell.method for cell in self.cells}
-        paths = sum(
-            evaluations_per_point(reduction) * (1 + _path_cost(name, dimension))
-            + 3 * (reduction == "preintegration")
-            for name, reduction in ways
-        )
-        return 1e-9 * (dimension * (4 + 2 * paths) + 10 * len(self.cells))
+        methods = {cell.method for cell in self.cells}
+        paths = sum(_work_in_plain_paths(method, dimension) for method in methods)
+        each_coordinate = _COORDINATE_NANOSECONDS + _PATH_NANOSECONDS * paths
+        return 1e-9 * (dimension * each_coordinate + _CELL_NANOSECONDS * len(self.cells))
 
 
-def _path_cost(construction: str, dimension: int) -> float:
-    if construction in ("none", "incremental", "bridge", "pca-bridge"):
-        return 0.3 * (construction == "pca-bridge")
-    return pca_cost(dimension) / 40 + (construction != "pca")
+def _work_in_plain_paths(method: Method, dimension: int) -> float:
+    work = 1 + sum(each.cost for each in reductions_of(method.variance_reduction))
+    if method.construction == "pca-bridge":
+        work += _PCA_BRIDGE_WORK
+    elif method.construction == "pca":
+        work += pca_cost(dimension) / _PCA_UNITS
+    elif method.construction not in ("none", "incremental", "bridge"):  # a rotation, then `pca`
+        work += 1 + pca_cost(dimension) / _PCA_UNITS
+    return evaluations_per_point(method.variance_reduction) * work
 
 
 @dataclass
 class Backlog:
-    """What is left of a pass."""
+    """What is left to do on some shared points."""
 
     work: SharedPoints
     spans: deque[Span] = field(default_factory=deque)
@@ -119,6 +132,33 @@ def everything(
     return (Span(range(replicates), 0, sizes[-1]),)
 
 
+class _Manner(NamedTuple):
+    """How a cell walks through its points. Cells can walk together only if this is equal."""
+
+    points: Points
+    dimension: int
+    avoids_origin: bool
+    sizes: tuple[int, ...]
+    whole_sample: bool
+    most_points: int
+    most_cells: int
+
+
+def _manner(definitions: Definitions, cell: Cell, sizes: tuple[int, ...]) -> _Manner:
+    slow = definitions.problem(cell.setting).offers(MayBeSlow)
+    whole_sample = bool(definitions.integrand(cell).statistics)
+    most_cells = MAX_SHARING_FUNCTIONS if slow else MAX_SHARING
+    return _Manner(
+        cell.points,
+        cell.dimension,
+        definitions.avoids_origin(cell),
+        sizes,
+        whole_sample,
+        most_points=slow.most_points if slow else MAX_TILE_POINTS,
+        most_cells=1 if whole_sample else most_cells,
+    )
+
+
 def backlogs(
     study: Study,
     missing: Missing = everything,
@@ -130,28 +170,20 @@ def backlogs(
     """
     definitions = study.definitions
     wanted = dict.fromkeys(study.cells(), study.sizes) if wanted is None else wanted
-    alike: dict[tuple[object, ...], list[Cell]] = {}
-    for cell, asked in wanted.items():
-        problem = definitions.problem(cell.setting)
-        points = cell.points, cell.dimension, definitions.avoids_origin(cell), len(asked), asked[-1]
-        manner = problem.foreign, problem.whole_sample, problem.most_points
-        alike.setdefault((*points, *manner), []).append(cell)
-    for cells in alike.values():
+    alike: dict[_Manner, list[Cell]] = {}
+    for cell, sizes in wanted.items():
+        alike.setdefault(_manner(definitions, cell, sizes), []).append(cell)
+    for manner, cells in alike.items():
         cells.sort(key=lambda cell: cell.method)
-        problem = definitions.problem(cells[0].setting)
-        most = MAX_SHARING_FUNCTIONS if problem.foreign else MAX_SHARING
-        most = 1 if problem.whole_sample else most
-        extensible = definitions.family(cells[0].points).extensible and not problem.whole_sample
+        extensible = definitions.family(manner.points).extensible and not manner.whole_sample
         replicates = study.replicates_of(cells[0])
-        for sizes in [wanted[cells[0]]] if extensible else [(n,) for n in wanted[cells[0]]]:
+        for sizes in [manner.sizes] if extensible else [(n,) for n in manner.sizes]:
+            work = SharedPoints((), sizes, extensible, manner.whole_sample, manner.most_points)
             lacking: dict[tuple[Span, ...], list[Cell]] = {}
             for cell in cells:
-                if spans := missing(cell, 0 if extensible else sizes[0], sizes, replicates):
+                if spans := missing(cell, work.series, sizes, replicates):
                     lacking.setdefault(spans, []).append(cell)
             for spans, group in lacking.items():
-                for at in range(0, len(group), most):
-                    some = tuple(group[at : at + most])
-                    work = SharedPoints(
-                        some, sizes, extensible, problem.whole_sample, problem.most_points
-                    )
-                    yield Backlog(work, deque(spans))
+                for at in range(0, len(group), manner.most_cells):
+                    together = tuple(group[at : at + manner.most_cells])
+                    yield Backlog(replace(work, cells=together), deque(spans))

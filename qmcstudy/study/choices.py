@@ -9,7 +9,9 @@ from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import quote
 from qmcstudy.inputs.parameters import where
 from qmcstudy.methods.constructions import construction_label, default_construction
+from qmcstudy.methods.reductions.catalogue import PLAIN
 from qmcstudy.problems.problem import Problem
+from qmcstudy.problems.user.function_specification import FunctionSpecification
 from qmcstudy.study.axes import Label
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.study.grid import lacking
@@ -28,7 +30,7 @@ def choose_methods(definitions: Definitions, named: Mapping[str, Any]) -> Choice
     for dimension, values in sorted(_settings(definitions, named), key=lambda each: each[0]):
         label = definitions.member(values)
         try:
-            _add(found, definitions, named, dimension, values)
+            _add(found, definitions, named, Setting(dimension, values))
         except InputError as error:
             raise InputError(f"problem {quote(label)}: {error}") if label else error from None
     if not found.integrands:
@@ -40,8 +42,8 @@ def choose_methods(definitions: Definitions, named: Mapping[str, Any]) -> Choice
 def _settings(
     definitions: Definitions, named: Mapping[str, Any]
 ) -> Iterator[tuple[int, tuple[Label, ...]]]:
-    for values, problem in definitions.problems.items():
-        implied, dimensions = problem.implied_dimension, named["dimension"]
+    for values, specification in definitions.specifications.items():
+        implied, dimensions = specification.problem.implied_dimension, named["dimension"]
         if implied and (definitions.suite or not dimensions):
             dimensions = (implied,)
         if not dimensions:
@@ -50,51 +52,60 @@ def _settings(
 
 
 def _add(
-    found: Choices,
-    definitions: Definitions,
-    named: Mapping[str, Any],
-    dimension: int,
-    values: tuple[Label, ...],
+    found: Choices, definitions: Definitions, named: Mapping[str, Any], setting: Setting
 ) -> None:
-    problem = definitions.problems[values]
-    name = definitions.member(values) or problem.kind
-    with where(f"[grid] dimension {dimension}"):
-        problem.check(dimension)
-    labels: dict[str, None] = {}
-    for construction, own in (
-        named["construction"] or {default_construction(problem): None}
-    ).items():
-        try:
-            label = construction_label(problem, construction, dimension, own=bool(own))
-        except InputError as error:
-            if not definitions.suite:
-                raise InputError(f"[grid] construction: {error}") from None
-            found.skipped[name, construction] = str(error).rstrip(".")
-            continue
-        labels[label] = None
-        unused = label == "none" and construction not in ("none", "incremental")
-        if unused and problem.foreign and not definitions.suite:
-            found.warnings[_unused_construction(problem)] = None
-    for label in labels:
+    """Add one integral's methods. A suite skips what would be an error in a single problem."""
+    with where(f"[grid] dimension {setting.dimension}"):
+        definitions.problem(setting).check(setting.dimension)
+    name = _name(definitions, setting)
+    for construction in _constructions(found, definitions, named, setting):
         for reduction in named["variance_reduction"]:
-            key = IntegrandKey(Method(label, reduction), Setting(dimension, values))
+            key = IntegrandKey(Method(construction, reduction), setting)
             integrand = definitions.integrand(key)
-            if reason := integrand.obstacle():
+            if reason := integrand.refusal():
                 found.skipped[name, reduction] = reason
                 continue
             try:
                 integrand.check(named["n"][-1])
             except InputError as error:
-                if not definitions.suite or reduction == "none":
+                if not definitions.suite or reduction == PLAIN:
                     raise InputError(f"[grid]: {error}") from None
                 found.skipped[name, reduction] = str(error).rstrip(".")
                 continue
             found.integrands.append(key)
 
 
+def _name(definitions: Definitions, setting: Setting) -> str:
+    return definitions.member(setting.swept) or definitions.specification(setting).kind
+
+
+def _constructions(
+    found: Choices, definitions: Definitions, named: Mapping[str, Any], setting: Setting
+) -> list[str]:
+    """The distinct labels under which the grid's constructions are stored for one integral."""
+    problem = definitions.problem(setting)
+    is_users = isinstance(definitions.specification(setting), FunctionSpecification)
+    asked = named["construction"] or {default_construction(problem): None}
+    labels: dict[str, None] = {}
+    for construction, own in asked.items():
+        try:
+            label = construction_label(problem, construction, setting.dimension, own=bool(own))
+        except InputError as error:
+            if not definitions.suite:
+                raise InputError(f"[grid] construction: {error}") from None
+            found.skipped[_name(definitions, setting), construction] = str(error).rstrip(".")
+            continue
+        labels[label] = None
+        unused = label == "none" and construction not in ("none", "incremental")
+        if unused and is_users and not definitions.suite:
+            found.warnings[_unused_construction(problem)] = None
+    return list(labels)
+
+
 def _unused_construction(problem: Problem) -> str:
+    kind = "normal" if problem.coordinates == "normal" else "uniform"
     return (
-        f"the function takes independent {problem.input_kind} coordinates, so path constructions "
+        f"the function takes independent {kind} coordinates, so path constructions "
         'do nothing, and its results are stored under construction "none". For a Brownian path, '
         'set input = "brownian".'
     )

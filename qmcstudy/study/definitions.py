@@ -6,6 +6,7 @@ from qmcstudy.cells import SUITE_AXIS, Cell, IntegrandKey, Points, Setting, desc
 from qmcstudy.inputs.code.labelled_function import OwnFunction
 from qmcstudy.methods.integrand import Integrand
 from qmcstudy.problems.problem import Problem
+from qmcstudy.problems.specification import Specification
 from qmcstudy.sequences.families.own_sequence import rerandomised
 from qmcstudy.sequences.sequence import Sequence
 from qmcstudy.study.axes import Label
@@ -16,7 +17,7 @@ class Definitions:
     seed: int
     sequences: dict[str, Sequence]
     #: By the values of the swept parameters.
-    problems: dict[tuple[Label, ...], Problem]
+    specifications: dict[tuple[Label, ...], Specification]
     #: The names of the swept parameters, in alphabetical order.
     swept: tuple[str, ...]
     #: Whether the swept `problem` names the members of a suite, rather than a parameter.
@@ -30,21 +31,24 @@ class Definitions:
         """The label of the suite's problem that these swept values belong to, or ""."""
         return str(swept[self.swept.index(SUITE_AXIS)]) if self.suite else ""
 
-    def members(self) -> dict[str, Problem]:
+    def members(self) -> dict[str, Specification]:
         """Each problem by its label, at its first swept values."""
-        found: dict[str, Problem] = {}
-        for values, problem in self.problems.items():
-            found.setdefault(self.member(values), problem)
+        found: dict[str, Specification] = {}
+        for values, specification in self.specifications.items():
+            found.setdefault(self.member(values), specification)
         return found
 
+    def specification(self, setting: Setting) -> Specification:
+        return self.specifications[setting.swept]
+
     def problem(self, setting: Setting) -> Problem:
-        return self.problems[setting.swept]
+        return self.specification(setting).problem
 
     def integrand(self, key: Cell | IntegrandKey) -> Integrand:
         method, setting = key.method, key.setting
         own = self.own.get(("construction", method.construction))
         return Integrand(
-            self.problem(setting),
+            self.specification(setting),
             setting.dimension,
             method.construction,
             method.variance_reduction,
@@ -64,7 +68,8 @@ class Definitions:
         """Whether the plain points would send a quantile to minus infinity."""
         if not self.deterministic(cell.points):
             return False
-        return self.integrand(cell).gaussian or self.problem(cell.setting).takes_quantiles
+        takes_quantiles = self.problem(cell.setting).coordinates == "quantile"
+        return takes_quantiles or self.integrand(cell).is_gaussian
 
     def describe(self, key: Cell | IntegrandKey) -> str:
         return describe(key.labels(self.swept))

@@ -1,25 +1,22 @@
 """A study file for any problem, model or family, with all its keys and their defaults."""
 
 import json
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from qmcstudy.inputs.names import choose
 from qmcstudy.inputs.parameters import Parameters, words_of
 from qmcstudy.problems.catalogue import PROBLEMS
-from qmcstudy.problems.finance.modelled import Modelled
+from qmcstudy.problems.finance.market import ModelChoice
 from qmcstudy.problems.finance.models.catalogue import DEFAULT_MODEL, MODELS
+from qmcstudy.problems.specification import BuiltInSpecification
+from qmcstudy.problems.table_parts import ImportanceKeys, PartTypes
 from qmcstudy.sequences.catalogue import SEQUENCES
 
-#: For the keys that have no default, or need a value in an example.
-_VALUES: dict[str, Any] = {
-    **{"spot": 100, "strike": 100, "interest_rate": 0.05, "drift": 0.05, "volatility": 0.2},
-    **{"barrier": 85, "barrier_type": "down-and-out", "family": "gaussian"},
-    **{"v0": 0.04, "kappa": 2, "theta": 0.04, "sigma_v": 0.3, "rho": -0.7},
-    **{"jump_intensity": 1, "jump_mean": -0.1, "jump_volatility": 0.15},
-    **{"sigma": 0.12, "nu": 0.3, "beta": 0.5},
-}
-_SIZES = {"fibonacci": "[89, 233, 610, 1597]", "stratified": "[64, 256, 1024, 4096]"}
-_SIZES |= {"grid": _SIZES["stratified"]}
+_DATES = 4
+_SQUARES = "[64, 256, 1024, 4096]"
+#: For the families that take only some n.
+_SIZES = {"fibonacci": "[89, 233, 610, 1597]", "stratified": _SQUARES, "grid": _SQUARES}
 
 
 def example(name: str) -> str:
@@ -27,16 +24,18 @@ def example(name: str) -> str:
     if name in SEQUENCES:
         return _sequence(name)
     kind = PROBLEMS.get(name, PROBLEMS["european"])
-    model = MODELS.get(name, MODELS[DEFAULT_MODEL]) if issubclass(kind, Modelled) else None
-    summary = MODELS[name].summary if name in MODELS else kind.summary
+    model = MODELS.get(name, MODELS[DEFAULT_MODEL])
+    summary = model.summary if name in MODELS else kind.summary
+    parts: PartTypes = (*kind.part_types({"model": model.name}), ImportanceKeys)
+    values = {key: value for part in parts for key, value in getattr(part, "example", {}).items()}
     lines = [f"# {name}: {summary}", "[problem]", f'kind = "{kind.kind}"']
-    lines += _keys(kind, skipped=("model",))
-    dimension = getattr(kind, "only_dimension", 4)
-    if model:
-        others = ", ".join(other for other in MODELS if other != model.name)
-        lines += ["", f'model = "{model.name}"  # or {others}']
-        lines += _keys(model)
-        dimension *= model.normals_per_price
+    lines += _keys([part for part in parts if part not in (ModelChoice, model)], values)
+    if model in parts:
+        others = [other for other in MODELS if other != model.name]
+        lines += ["", _line("model", model.name, "or", others), *_keys([model], values)]
+        dimension = _DATES * model.normals_per_price
+    else:
+        dimension = BuiltInSpecification(kind, values).problem.implied_dimension or _DATES
     return "\n".join([*lines, "", "[grid]", f"dimension = {dimension}", 'n = "2^10..2^14"'])
 
 
@@ -45,24 +44,27 @@ def _sequence(name: str) -> str:
     lines = [f"# {name}: {family.summary}", "[problem]", 'kind = "product"', "", "[grid]"]
     lines += ["dimension = 2", f"n = {_SIZES.get(name, json.dumps('2^6..2^10'))}"]
     first, *others = family.randomisations
-    lines.append(f'randomisation = "{first}"' + f"  # or {', '.join(others)}" * bool(others))
-    return "\n".join([*lines, "", "[[grid.sequence]]", f'kind = "{name}"', *_keys(family)])
+    lines += [_line("randomisation", first, "or", others), "", "[[grid.sequence]]"]
+    return "\n".join([*lines, f'kind = "{name}"', *_keys([family], {})])
 
 
-def _keys(table: type[Parameters], skipped: tuple[str, ...] = ()) -> list[str]:
-    """Keys with a default are comments."""
+def _keys(parts: Iterable[type[Parameters]], values: Mapping[str, Any]) -> list[str]:
+    """Keys with a default are comments, unless the example has a value for them."""
     needed, optional = [], []
-    for key, field in table.model_fields.items():
-        if key in skipped:
-            continue
-        words = ", ".join(words_of(field.annotation))
-        if field.is_required() or (key == "strike" and field.default is None):
-            value = json.dumps(_VALUES.get(key, "mine.txt"))
-            remark = "your own file" if key == "table" else f"one of {words}" * bool(words)
-            needed.append(f"{key} = {value}" + f"  # {remark}" * bool(remark))
-        elif field.default is None:
-            optional.append(f"# {key}: not set")
-        else:
-            default = f"# {key} = {json.dumps(field.default)}"
-            optional.append(default + f"  # one of {words}" * bool(words))
+    for part in parts:
+        for key, field in part.model_fields.items():
+            words = words_of(field.annotation)
+            if key in values:
+                needed.append(_line(key, values[key], "one of", words))
+            elif field.is_required():
+                needed.append(f'{key} = "mine.txt"  # your own file')
+            elif field.default is None:
+                optional.append(f"# {key}: not set")
+            else:
+                optional.append("# " + _line(key, field.default, "one of", words))
     return needed + optional
+
+
+def _line(key: str, value: Any, lead: str, choices: list[str]) -> str:
+    line = f"{key} = {json.dumps(value)}"
+    return f"{line}  # {lead} {', '.join(choices)}" if choices else line

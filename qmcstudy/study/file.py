@@ -27,6 +27,11 @@ _TOKEN = re.compile(
 _DEEP_KEY = re.compile(r"\.(?:[ \t]*+[\w-]++[ \t]*+\.){64}")
 _HINTS = (
     (r"^```", "Leave out the Markdown fence."),
+    (r"\d ?%(?!\")", 'A percentage goes in quotes, as in "5%", or is written as 0.05.'),
+    (
+        r"[=\[,]\s*\d+(?: ?/ ?\d+|[DWMYdwmy])\b",
+        'Times are numbers of years, such as 0.25. A fraction goes in quotes, as in "3/12".',
+    ),
     (r"\d,\d", "Decimals take a point, as in 0.05, and thousands take no comma."),
     (r"\\", "Write paths with / in place of \\."),
     (r"=\s*\[?\s*[^\W\d]", 'Text goes in quotes, as in "sobol"; true and false are in lower case.'),

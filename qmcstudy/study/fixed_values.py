@@ -5,11 +5,11 @@ from typing import Any
 
 from qmcstudy.inputs.code.changes import stored_value
 from qmcstudy.problems.catalogue import PROBLEMS
-from qmcstudy.problems.finance.models.catalogue import DEFAULT_MODEL, MODELS
-from qmcstudy.problems.user.payoff import Market
-
-#: A user's payoff has its own defaults for these keys, so the market's defaults say nothing of it.
-_KEYS_OF_A_USERS_PAYOFF = ("strike", "option")
+from qmcstudy.problems.finance.models.catalogue import MODELS
+from qmcstudy.problems.table_parts import ImportanceKeys, PartTypes, fields_of
+from qmcstudy.problems.user.function_specification import FunctionSpecification
+from qmcstudy.problems.user.payoff import ControlTerms
+from qmcstudy.problems.user.payoff_specification import market_part_types
 
 
 def fixed_value(problem: Mapping[str, Any], name: str) -> object:
@@ -18,24 +18,21 @@ def fixed_value(problem: Mapping[str, Any], name: str) -> object:
     An identity leaves out the keys that have their default values, so those are looked up here.
     """
     fixed = problem["fixed"]
-    if problem["kind"] != "function":
+    model = {"model": fixed["model"]} if fixed.get("model") in MODELS else {}
+    if problem["kind"] != FunctionSpecification.kind:
         kind = PROBLEMS.get(problem["kind"])
-        return None if kind is None else fixed.get(name, _defaults(kind, fixed).get(name))
-    market_defaults = _defaults(Market, fixed) if fixed.get("input") == "prices" else {}
+        if kind is None:
+            return None
+        return fixed.get(name, _defaults((*kind.part_types(model), ImportanceKeys)).get(name))
+    market_defaults = _defaults(market_part_types(model)) if fixed.get("input") == "prices" else {}
     if name not in market_defaults:
         return stored_value(problem, name)
-    if name not in _KEYS_OF_A_USERS_PAYOFF:
+    if name not in ControlTerms.model_fields:
         return fixed.get(name, market_defaults[name])
+    # The function has its own default for such a key. If it does not take it, a control may.
     own_value = stored_value(problem, name)
-    # If the function does not take the key, a built-in control may.
     return fixed.get(name) if own_value is None else own_value
 
 
-def _defaults(kind: Any, fixed: Mapping[str, Any]) -> dict[str, object]:
-    """The default of each key of a kind of problem, and of the model that it was given."""
-    defaults = {key: field.default for key, field in kind.model_fields.items()}
-    if "model" not in defaults:
-        return defaults
-    model = MODELS.get(fixed.get("model", DEFAULT_MODEL))
-    of_model = {} if model is None else _defaults(model, {})
-    return of_model | defaults | {"model": DEFAULT_MODEL}
+def _defaults(parts: PartTypes) -> dict[str, object]:
+    return {key: field.default for key, field in fields_of(parts).items()}

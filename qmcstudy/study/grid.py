@@ -6,11 +6,11 @@ from typing import Any
 
 from qmcstudy.cells import Points
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.names import quote, suggest
+from qmcstudy.inputs.names import nearest, quote
 from qmcstudy.inputs.numbers import real
 from qmcstudy.inputs.parameters import match_keys, where
 from qmcstudy.methods.constructions import CONSTRUCTIONS
-from qmcstudy.methods.integrand import VARIANCE_REDUCTIONS
+from qmcstudy.methods.reductions.catalogue import PLAIN
 from qmcstudy.sequences.sequence import MAX_DIMENSION, MAX_POINTS, RANDOMISATIONS, Sequence
 from qmcstudy.study import axes
 
@@ -23,7 +23,7 @@ def take_named_axes(grid: dict[str, Any], folder: Path | None) -> dict[str, Any]
         "sequence": ("sobol", lambda value: axes.sequences(value, folder)),
         "randomisation": (None, lambda value: axes.methods(value, RANDOMISATIONS, folder)),
         "construction": (None, lambda value: axes.methods(value, CONSTRUCTIONS, folder)),
-        "variance_reduction": ("none", lambda v: axes.names(v, VARIANCE_REDUCTIONS, "value")),
+        "variance_reduction": (PLAIN, axes.variance_reductions),
         "dimension": (None, lambda value: axes.sizes(value, MAX_DIMENSION)),
         "n": (None, lambda value: axes.sizes(value, MAX_POINTS)),
     }
@@ -36,7 +36,7 @@ def take_named_axes(grid: dict[str, Any], folder: Path | None) -> dict[str, Any]
 
 
 def typo(grid: Mapping[str, Any], required: str) -> str | None:
-    return next((key for key in grid if f"'{required}'?" in suggest(key, [required])), None)
+    return next((key for key in grid if nearest(key, [required])), None)
 
 
 def lacking(grid: Mapping[str, Any], required: str, example: str) -> InputError:

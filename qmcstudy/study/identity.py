@@ -20,7 +20,11 @@ def identity(study: Study) -> dict[str, Any]:
     """As `storage.contents.study_identity` describes it."""
     definitions = study.definitions
     problems = {
-        label: {"kind": each.kind, "roles": each.roles(), **each.identity(definitions.swept)}
+        label: {
+            "kind": each.kind,
+            "roles": each.problem.roles(),
+            **each.identity(definitions.swept),
+        }
         for label, each in definitions.members().items()
     }
     methods = {

@@ -6,7 +6,7 @@ from qmcstudy.cells import Cell
 from qmcstudy.inputs.names import quote
 from qmcstudy.inputs.parameters import where
 from qmcstudy.kernels.jit import Floats
-from qmcstudy.methods import own as own_construction
+from qmcstudy.methods import own_construction
 from qmcstudy.sequences.families.own_sequence import OwnSequence, rerandomised
 from qmcstudy.study.definitions import Definitions
 

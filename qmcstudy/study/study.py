@@ -20,10 +20,10 @@ from qmcstudy.study.axes import Label
 from qmcstudy.study.choices import choose_methods
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.study.display import html_table, text_table
-from qmcstudy.study.doubts import doubts
 from qmcstudy.study.grid import lacking, pair_up, read_stop, take_named_axes, typo
 from qmcstudy.study.limits import MAX_CELLS, MAX_ENTRIES, MAX_REPLICATES
 from qmcstudy.study.samples import sample_own_methods
+from qmcstudy.study.study_warnings import study_warnings
 from qmcstudy.study.sweep import read_sweep
 
 Truths = dict[Setting, tuple[dict[str, float], dict[str, float]]]
@@ -89,7 +89,10 @@ class Study:
             if f
         }
         self.definitions = Definitions(
-            *(seed, named["sequence"], sweep.problems, tuple(sorted(sweep.axes))),
+            seed,
+            named["sequence"],
+            sweep.specifications,
+            swept=tuple(sorted(sweep.axes)),
             suite=suite,
             own=own,
             effort=self._replicates * self.sizes[-1],
@@ -153,8 +156,8 @@ class Study:
 
         A user's are asked for afresh: like the integrand, they may read globals that have changed.
         """
-        foreign = any(problem.foreign for problem in self.definitions.members().values())
-        return self._find_truths() if foreign else self._truths
+        may_change = any(each.may_change for each in self.definitions.members().values())
+        return self._find_truths() if may_change else self._truths
 
     def exact(self, cell: Cell) -> dict[str, float]:
         return self._truths[cell.setting][0]
@@ -173,12 +176,12 @@ class Study:
             printable(f"{name} with {method} is skipped: {reason}.")
             for (name, method), reason in self._choices.skipped.items()
         ]
-        found = doubts(self.definitions, self._cells, self.sizes)
+        found = study_warnings(self.definitions, self._cells, self.sizes)
         return [*found, *self._choices.warnings, *skipped[:8]]
 
     def _check_size(self) -> None:
         members = self.definitions.members().values()
-        roles = {name: role for each in members for name, role in each.roles().items()}
+        roles = {name: role for each in members for name, role in each.problem.roles().items()}
         quantities = len(roles.keys() | {"value"})
         per_entry = quantities * (1 + quantities * ("control" in roles.values()))
         shape = [*map(len, self.axes.values()), len(self.sizes), self._replicates, per_entry]

@@ -10,16 +10,20 @@ from typing import Any
 import numpy as np
 
 from qmcstudy.cells import AXES, SUITE_AXIS
-from qmcstudy.errors import InputError
+from qmcstudy.errors import InputError, UnknownKey
 from qmcstudy.inputs.code.loading import Loader
-from qmcstudy.inputs.names import choose, find, fold, quote, suggest
+from qmcstudy.inputs.names import choose, find, nearest, quote
 from qmcstudy.inputs.parameters import match_keys, where
 from qmcstudy.problems.catalogue import PROBLEMS
-from qmcstudy.problems.problem import Problem
-from qmcstudy.problems.user.payoff import load_function
+from qmcstudy.problems.specification import BuiltInSpecification, Specification
+from qmcstudy.problems.user.function_specification import FunctionSpecification
+from qmcstudy.problems.user.payoff_specification import PayoffSpecification, takes_prices
 from qmcstudy.study import axes
 from qmcstudy.study.axes import Label
 from qmcstudy.study.limits import RESERVED_NAMES
+
+_TOP_LEVEL_KEYS = ("seed", "replicates")
+_AT_THE_TOP = "this belongs at the top of the file, above [problem]."
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ class Sweep:
     #: The labels of each swept parameter, in the user's order of parameters.
     axes: dict[str, tuple[Label, ...]]
     #: By the parameters' values, in alphabetical order of their names.
-    problems: dict[tuple[Label, ...], Problem]
+    specifications: dict[tuple[Label, ...], Specification]
 
 
 def read_sweep(problem: Any, swept: Mapping[str, list[Any]], folder: Path | None) -> Sweep:
@@ -55,12 +59,12 @@ def read_sweep(problem: Any, swept: Mapping[str, list[Any]], folder: Path | None
                     "alike, and give plain values."
                 )
     at = sorted([*shared, SUITE_AXIS]).index(SUITE_AXIS)
-    problems = {
+    specifications = {
         (*values[:at], label, *values[at:]): each
         for label, member in members.items()
-        for values, each in member.problems.items()
+        for values, each in member.specifications.items()
     }
-    return Sweep({SUITE_AXIS: tuple(members), **shared}, problems)
+    return Sweep({SUITE_AXIS: tuple(members), **shared}, specifications)
 
 
 def _read_one(table: Any, swept: Mapping[str, list[Any]], loader: Loader) -> Sweep:
@@ -68,8 +72,8 @@ def _read_one(table: Any, swept: Mapping[str, list[Any]], loader: Loader) -> Swe
         fixed = match_keys(table, ["kind", "function"], others=True)
         read = _reader(fixed, loader)
     for key in swept:
-        if find(key, ["seed", "replicates"]):
-            raise InputError(f"[grid] {key}: this belongs at the top of the file, above [problem].")
+        if find(key, _TOP_LEVEL_KEYS):
+            raise InputError(f"[grid] {key}: {_AT_THE_TOP}")
         if find(key, RESERVED_NAMES):
             raise InputError(
                 f"[grid] {quote(key)} cannot be swept, because results use that name. If it is a "
@@ -84,7 +88,7 @@ def _read_one(table: Any, swept: Mapping[str, list[Any]], loader: Loader) -> Swe
         try:
             read_problems.append(read(fixed | dict(zip(swept, plain, strict=True))))
         except InputError as error:
-            raise InputError(_placed(str(error), fixed, swept)) from None
+            raise InputError(_placed(error, swept)) from None
 
     first = read_problems[0]
     keys = [first.spelling(key) for key in swept]
@@ -96,18 +100,18 @@ def _read_one(table: Any, swept: Mapping[str, list[Any]], loader: Loader) -> Swe
                 "store. Use letters, digits and underscores."
             )
         with where(f"[grid] {key}"):
-            labelled[key] = axes.labels(problem.setting(key) for problem in read_problems)
-    problems = {tuple(p.setting(key) for key in sorted(keys)): p for p in read_problems}
-    problems = {values: problems[values] for values in sorted(problems)}
-    return Sweep(labelled, problems)
+            labelled[key] = axes.labels(each.value(key) for each in read_problems)
+    by_values = {tuple(each.value(key) for key in sorted(keys)): each for each in read_problems}
+    return Sweep(labelled, {values: by_values[values] for values in sorted(by_values)})
 
 
-def _reader(fixed: dict[str, Any], loader: Loader) -> Callable[[dict[str, Any]], Problem]:
+def _reader(fixed: dict[str, Any], loader: Loader) -> Callable[[dict[str, Any]], Specification]:
     """How to read the table. Takes `kind` out of it."""
     if "function" in fixed:
         if "kind" in fixed:
             raise InputError("has both kind and function. Keep one.")
-        return lambda table: load_function(table, loader)
+        reading = PayoffSpecification if takes_prices(fixed) else FunctionSpecification
+        return lambda table: reading.read(table, loader)
     if "kind" not in fixed:
         raise InputError(
             'needs a kind, as in kind = "asian", or your own function = "model.py:payoff". '
@@ -115,24 +119,19 @@ def _reader(fixed: dict[str, Any], loader: Loader) -> Callable[[dict[str, Any]],
         )
     with where("kind"):
         kind = PROBLEMS[choose(fixed.pop("kind"), PROBLEMS, "problem")]
-    return lambda table: kind.read(table, loader.folder)
+    return lambda table: BuiltInSpecification(kind, table)
 
 
-def _placed(message: str, fixed: Mapping[str, Any], swept: Mapping[str, Any]) -> str:
+def _placed(error: InputError, swept: Mapping[str, Any]) -> str:
     """Say which table the fault is in, and catch keys that were meant for somewhere else."""
-    unknown = ("unknown key ", "the function has no parameter ")
-    for key in swept:
-        if message.startswith(tuple(start + quote(key) for start in unknown)):
-            hint = suggest(key, [*AXES, "n"])
-            if hint.startswith("Did you mean"):
-                return f"[grid] unknown key {quote(key)}. {hint}"
-            return f"[grid] {message}"
-        if fold(message.partition(":")[0]) == fold(key):
-            return f"[grid] {message}"
-    for key in fixed:
-        if message.startswith(tuple(start + quote(key) for start in unknown)):
-            if find(key, [*AXES, "n"]):
-                return f"[problem] {key}: this belongs in [grid]. Move it there."
-            if find(key, ["seed", "replicates"]):
-                return f"[problem] {key}: this belongs at the top of the file, above [problem]."
-    return f"[problem] {message}"
+    key, is_unknown = error.key, isinstance(error, UnknownKey)
+    if find(key, swept):
+        axis = nearest(key, [*AXES, "n"]) if is_unknown else None
+        if axis:
+            return f"[grid] unknown key {quote(key)}. Did you mean '{axis}'?"
+        return f"[grid] {error}"
+    if is_unknown and find(key, [*AXES, "n"]):
+        return f"[problem] {key}: this belongs in [grid]. Move it there."
+    if is_unknown and find(key, _TOP_LEVEL_KEYS):
+        return f"[problem] {key}: {_AT_THE_TOP}"
+    return f"[problem] {error}"

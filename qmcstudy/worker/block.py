@@ -1,14 +1,15 @@
 """Evaluating one block: from its tiles to the sums that the ledger keeps."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
+from qmcstudy.estimators.statistics.statistic import Statistic
 from qmcstudy.kernels.jit import Floats
-from qmcstudy.problems.problem import Problem
+from qmcstudy.methods.draws import sample_of
 from qmcstudy.study.blocks import Span
 from qmcstudy.sums import Columns, Node, Sums, nodes_between
 from qmcstudy.worker.reduce import reduce_tile
@@ -122,17 +123,22 @@ def _gather(
 
 
 def evaluate_statistics(
-    tiles: Tiles, problem: Problem, block: Block, stop: Stop, outcome: Outcome
+    tiles: Tiles, statistics: Mapping[str, Statistic], block: Block, stop: Stop, outcome: Outcome
 ) -> None:
     """Whole replicates of one cell. A statistic is kept as n times itself, like a mean's sum."""
     span, n, (cell,) = block.span, block.span.stop, block.work.cells
     if not tiles.any_left:
         return
-    columns = Columns(tuple(problem.roles()), version=tiles.columns[cell].version)
-    sample = np.empty((len(tiles.columns[cell].quantities), n))
-    named = dict(zip(tiles.columns[cell].quantities, sample, strict=True))
+    columns = Columns(tuple(statistics), version=tiles.columns[cell].version)
+    row_names = tiles.columns[cell].quantities
+    sample = np.empty((len(row_names), n))
     records: list[list[float]] = []
     found: dict[str, float] = {}
+
+    def estimate() -> None:
+        for name, statistic in statistics.items():
+            found[name] = statistic.estimate(sample_of(statistic.of, row_names, sample))
+
     for replicate in span.replicates:
         if records and stop():
             rest = replace(span, replicates=range(replicate, span.replicates.stop))
@@ -149,7 +155,7 @@ def evaluate_statistics(
                 return
             total += seconds.sum()
         try:
-            total += Stopwatch().time(lambda: found.update(problem.statistics(named)), ())
+            total += Stopwatch().time(estimate, ())
         except FAULTS as error:
             tiles.failures[cell] = explain(error)
             return

@@ -10,7 +10,8 @@ from qmcstudy.inputs.names import quote
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Program, source, tile_points
 from qmcstudy.measurements import Halted
-from qmcstudy.problems.problem import Fitted
+from qmcstudy.methods.pilot import Pilot
+from qmcstudy.problems.protocols import MayBeSlow
 from qmcstudy.problems.user.outputs import BadReturn
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.worker.cell_points import CellPoints
@@ -22,11 +23,13 @@ class CellEvaluator:
     """Implements `measurements.Evaluator`."""
 
     def __init__(
-        self, definitions: Definitions, cell: Cell, pilot: Fitted, halt: threading.Event | None
+        self, definitions: Definitions, cell: Cell, pilot: Pilot, halt: threading.Event | None
     ) -> None:
         integrand = definitions.integrand(cell)
         self.dimension, self.seed = cell.dimension, definitions.seed
-        self.tile = min(tile_points(cell.dimension), integrand.problem.most_points)
+        self.tile = tile_points(cell.dimension)
+        if slow := integrand.problem.offers(MayBeSlow):
+            self.tile = min(self.tile, slow.most_points)
         self.points_evaluated = 0
         self._definitions, self._cell, self._halt = definitions, cell, halt
         self._start = source(cell.dimension)

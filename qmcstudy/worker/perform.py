@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from qmcstudy.measurements import Halted, Measured, Order
-from qmcstudy.problems.problem import Fitted
+from qmcstudy.methods.pilot import NO_PILOT, Pilot
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.worker.allocator import keep_freed_memory
 from qmcstudy.worker.blas import one_blas_thread
@@ -32,11 +32,11 @@ def perform(definitions: Definitions, task: Task, halt: threading.Event | None =
                 break
             try:
                 integrand = definitions.integrand(key)
-                outcome.fitted[key] = integrand.pilot(definitions.seed, definitions.effort)
+                outcome.fitted[key] = integrand.fit_pilot(definitions.seed, definitions.effort)
             except FAULTS as error:
                 outcome.failed_pilots[key] = explain(error)
         if task.order is not None:
-            pilot = task.fitted.get(task.order.cell.integrand, {})
+            pilot = task.fitted.get(task.order.cell.integrand, NO_PILOT)
             _measure(definitions, task.order, pilot, halt, outcome)
         for at, block in enumerate(task.blocks):
             if at and stop():
@@ -44,8 +44,8 @@ def perform(definitions: Definitions, task: Task, halt: threading.Event | None =
                 break
             tiles = Tiles(definitions, block.work, task.fitted)
             if block.work.whole_sample:
-                problem = definitions.problem(block.work.cells[0].setting)
-                evaluate_statistics(tiles, problem, block, stop, outcome)
+                statistics = definitions.integrand(block.work.cells[0]).statistics
+                evaluate_statistics(tiles, statistics, block, stop, outcome)
             else:
                 evaluate_means(tiles, block, stop, outcome)
             outcome.failures |= tiles.failures
@@ -55,7 +55,7 @@ def perform(definitions: Definitions, task: Task, halt: threading.Event | None =
 def _measure(
     definitions: Definitions,
     order: Order,
-    pilot: Fitted,
+    pilot: Pilot,
     halt: threading.Event | None,
     outcome: Outcome,
 ) -> None:

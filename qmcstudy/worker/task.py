@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from qmcstudy.cells import Cell, IntegrandKey
 from qmcstudy.measurements import Measured, Order
-from qmcstudy.problems.problem import Fitted
+from qmcstudy.methods.pilot import Pilot
 from qmcstudy.study.blocks import SharedPoints, Span
 from qmcstudy.sums import Sums
 
@@ -28,12 +28,12 @@ class Task:
     order: Order | None = None
     blocks: tuple[Block, ...] = ()
     #: The pilots that the measurement or the blocks need.
-    fitted: dict[IntegrandKey, Fitted] = field(default_factory=dict)
+    fitted: dict[IntegrandKey, Pilot] = field(default_factory=dict)
 
 
 @dataclass
 class Outcome:
-    fitted: dict[IntegrandKey, Fitted] = field(default_factory=dict)
+    fitted: dict[IntegrandKey, Pilot] = field(default_factory=dict)
     failed_pilots: dict[IntegrandKey, str] = field(default_factory=dict)
     measured: dict[Order, Measured] = field(default_factory=dict)
     measuring_seconds: float = 0.0

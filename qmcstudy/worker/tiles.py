@@ -1,4 +1,4 @@
-"""Evaluating the cells of a pass on one tile after another."""
+"""Evaluating cells that share their points, on one tile after another."""
 
 from collections.abc import Mapping
 
@@ -9,7 +9,9 @@ from qmcstudy.errors import InputError
 from qmcstudy.inputs.code.origin import describe
 from qmcstudy.kernels.jit import Floats, Words
 from qmcstudy.kernels.stages import Program, Stage, source
-from qmcstudy.problems.problem import Fitted
+from qmcstudy.methods.draws import sample_rows
+from qmcstudy.methods.integrand import Integrand
+from qmcstudy.methods.pilot import NO_PILOT, Pilot
 from qmcstudy.problems.user.outputs import BadReturn
 from qmcstudy.study.blocks import SharedPoints
 from qmcstudy.study.definitions import Definitions
@@ -31,11 +33,26 @@ def _stack(out: Floats, *rows: Floats) -> None:
     np.concatenate(rows, out=out)
 
 
+def _for_means(integrand: Integrand, start: Stage, pilot: Pilot) -> tuple[Columns, list[Stage]]:
+    stages, roles = integrand.stages(start, pilot), integrand.problem.roles()
+    absent = tuple(name for name in roles if name not in stages)
+    has_controls = "control" in roles.values()
+    return Columns(tuple(stages), has_controls, absent, integrand.version), list(stages.values())
+
+
+def _for_statistics(
+    integrand: Integrand, start: Stage, pilot: Pilot
+) -> tuple[Columns, list[Stage]]:
+    quantities = list(dict.fromkeys(each.of for each in integrand.statistics.values()))
+    names, stages = zip(*sample_rows(integrand.draws(start, pilot), quantities), strict=True)
+    return Columns(names, version=integrand.version), list(stages)
+
+
 class Tiles:
-    """The merged program of a pass. A cell that fails drops out, and the others go on."""
+    """The cells' merged program. A cell that fails drops out, and the others go on."""
 
     def __init__(
-        self, definitions: Definitions, work: SharedPoints, fitted: Mapping[IntegrandKey, Fitted]
+        self, definitions: Definitions, work: SharedPoints, fitted: Mapping[IntegrandKey, Pilot]
     ) -> None:
         self.failures: dict[Cell, str] = {}
         self.columns: dict[Cell, Columns] = {}
@@ -44,19 +61,15 @@ class Tiles:
 
         start = source(lead.dimension)
         outputs: dict[Cell, Stage] = {}
+        rows_of = _for_statistics if work.whole_sample else _for_means
         for cell in work.cells:
-            integrand = definitions.integrand(cell)
+            pilot = fitted.get(cell.integrand, NO_PILOT)
             try:
-                stages = integrand.stages(start, fitted.get(cell.integrand, {}))
+                self.columns[cell], rows = rows_of(definitions.integrand(cell), start, pilot)
             except FAULTS as error:
                 self.failures[cell] = explain(error)
                 continue
-            rows = list(stages.values())
             outputs[cell] = Stage(_stack, len(rows), *rows) if len(rows) > 1 else rows[0]
-            roles = integrand.problem.roles()
-            absent = () if work.whole_sample else tuple(k for k in roles if k not in stages)
-            controlled = "control" in roles.values()
-            self.columns[cell] = Columns(tuple(stages), controlled, absent, integrand.version)
         self._program = Program(start, outputs.values())
         self._outputs = {cell: self._program.index(stage) for cell, stage in outputs.items()}
         self._needs = {cell: self._program.needs([stage]) for cell, stage in outputs.items()}

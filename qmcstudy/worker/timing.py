@@ -41,12 +41,12 @@ class Stopwatch:
     def time(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> float:
         """Run a stage and return its seconds. If it had to compile or import, it is timed again."""
         # A user's function may wait for other threads or processes, which CPU time would miss.
-        foreign = type(function) is Call
+        is_users = type(function) is Call
         for _ in range(2):
             compilations, modules = _compilations.count, len(sys.modules)
             began = time.perf_counter()
             function(*arguments)
             before, self._last = self._last, _cpu_clock()
-            if compilations == _compilations.count and (foreign or modules == len(sys.modules)):
+            if compilations == _compilations.count and (is_users or modules == len(sys.modules)):
                 break
-        return time.perf_counter() - began if foreign else self._last - before
+        return time.perf_counter() - began if is_users else self._last - before

@@ -6,11 +6,11 @@ import pytest
 import qmcstudy as qs
 from qmcstudy.errors import InputError
 from qmcstudy.kernels.stages import evaluate, source
-from qmcstudy.methods.constructions import ROTATIONS, construction_label, fit_rotation, rotate
-from qmcstudy.methods.integrand import Integrand
+from qmcstudy.methods.constructions import ROTATIONS, construction_label, fit_rotation
 from qmcstudy.paths.motion import PATH_CONSTRUCTIONS
-from qmcstudy.problems.pilot import pilot_normals
+from qmcstudy.problems.pilot_points import pilot_normals
 from qmcstudy.problems.problem import Source
+from qmcstudy.problems.protocols import NeedsPilot
 from tests.problems.sampling import assert_mean, integrand, option, read, replicate_means
 
 EVERY = [*PATH_CONSTRUCTIONS, *ROTATIONS]
@@ -21,8 +21,10 @@ BARRIER = {"barrier": 90, "barrier_type": "down-and-out"}
 def matrix(problem, construction, dimension):
     """The rotation: column k is what coordinate k does to the steps' normals."""
     start = source(dimension)
-    fitted = Integrand(problem, dimension, construction).pilot(0)
-    return evaluate(start, [rotate(start, fitted)], np.eye(dimension))[0]
+    fitting = problem.offers(NeedsPilot)
+    fit = fitting.fit(dimension, 0, 0) if fitting else None
+    rotation = fit_rotation(problem, construction, dimension, 0, fit)
+    return evaluate(start, [rotation.turn(start)], np.eye(dimension))[0]
 
 
 def own(function, dimension, kind="brownian"):
@@ -40,9 +42,9 @@ def test_every_construction_reproduces_the_covariance(construction):
     problem = option("asian", volatility=volatilities, correlation=correlation, maturity=2)
     start = normals = source(14)
     if construction in ROTATIONS:
-        normals = rotate(start, fit_rotation(problem, construction, 14, 0, {}))
+        normals = fit_rotation(problem, construction, 14, 0, None).turn(start)
         construction = "incremental"
-    prices = problem.model.prices(Source(normals, construction), problem.calendar(14))
+    prices = problem.market.model.prices(Source(normals, construction), problem.market.calendar(14))
     factor = evaluate(start, [prices.stage], np.eye(14))[0] * prices.scale[:, None]
     times = np.arange(1, 8) / 7 * 2
     expected = np.kron(np.minimum.outer(times, times), np.outer(*[volatilities] * 2) * correlation)

@@ -3,10 +3,12 @@
 import numpy as np
 
 from qmcstudy.kernels.stages import evaluate, source
-from qmcstudy.methods.constructions import ROTATIONS, fit_rotation, rotate
+from qmcstudy.methods.constructions import ROTATIONS, fit_rotation
 from qmcstudy.problems.catalogue import PROBLEMS
-from qmcstudy.problems.pilot import pilot_normals, pilot_uniforms
+from qmcstudy.problems.pilot_points import pilot_normals, pilot_uniforms
 from qmcstudy.problems.problem import Source
+from qmcstudy.problems.protocols import NeedsPilot
+from qmcstudy.problems.specification import BuiltInSpecification
 
 MARKET = {"spot": 100, "strike": 100, "interest_rate": 0.05}
 MODEL_KEYS = {
@@ -18,25 +20,34 @@ MODEL_KEYS = {
 }
 
 
+def specify(kind, **keys):
+    return BuiltInSpecification(PROBLEMS[kind], keys)
+
+
 def read(kind, **keys):
-    return PROBLEMS[kind].read(keys)
+    return specify(kind, **keys).problem
+
+
+def option_keys(model="black-scholes", **keys):
+    """The usual parameters. A key that is None is left out."""
+    table = {**MARKET, "model": model, **MODEL_KEYS[model], **keys}
+    return {key: value for key, value in table.items() if value is not None}
 
 
 def option(kind, model="black-scholes", **keys):
-    """An option with the usual parameters. A key that is None is left out."""
-    table = {**MARKET, "model": model, **MODEL_KEYS[model], **keys}
-    return read(kind, **{key: value for key, value in table.items() if value is not None})
+    return read(kind, **option_keys(model, **keys))
 
 
 def integrand(problem, dimension, construction="incremental"):
     """A function from coordinates, (dimension, points), to each quantity's values."""
     problem.check(dimension)
-    fitted = problem.fit(dimension, 0) if problem.needs_fit else {}
+    fitting = problem.offers(NeedsPilot)
+    fit = fitting.fit(dimension, 0, 0) if fitting else None
     start = coordinates = source(dimension)
     if construction in ROTATIONS:
-        coordinates = rotate(start, fit_rotation(problem, construction, dimension, 0, fitted))
+        coordinates = fit_rotation(problem, construction, dimension, 0, fit).turn(start)
         construction = "incremental"
-    stages = problem.quantities(Source(coordinates, construction, fitted))
+    stages = problem.quantities(Source(coordinates, construction, fit))
 
     def values(x):
         rows = evaluate(start, list(stages.values()), x)
@@ -47,7 +58,7 @@ def integrand(problem, dimension, construction="incremental"):
 
 def replicate_means(problem, dimension, construction="bridge", n=2**12, replicates=16):
     values = integrand(problem, dimension, construction)
-    points = pilot_uniforms if problem.input_kind == "uniform" else pilot_normals
+    points = pilot_normals if problem.coordinates == "normal" else pilot_uniforms
     samples = (values(points(seed, "test", dimension, n)) for seed in range(replicates))
     means = [{name: v.mean() for name, v in sample.items()} for sample in samples]
     return {name: np.array([mean[name] for mean in means]) for name in means[0]}

@@ -7,7 +7,7 @@ import pytest
 
 from qmcstudy.errors import InputError
 from qmcstudy.problems.functions.genz import GENZ_FAMILIES
-from qmcstudy.problems.pilot import pilot_uniforms
+from qmcstudy.problems.pilot_points import pilot_uniforms
 from tests.problems.sampling import assert_exact_values_hold, integrand, read
 
 A, U = np.array([3, 1.5, 1])[:, None], np.array([0.3, 0.8, 0.1])[:, None]

@@ -8,8 +8,8 @@ from qmcstudy.errors import InputError
 from qmcstudy.problems.catalogue import PROBLEMS
 from qmcstudy.problems.finance.models.catalogue import MODELS
 from qmcstudy.problems.finance.payoffs.option import Option
-from qmcstudy.problems.pilot import pilot_normals, pilot_uniforms
-from tests.problems.sampling import MODEL_KEYS, integrand, option, read
+from qmcstudy.problems.pilot_points import pilot_normals, pilot_uniforms
+from tests.problems.sampling import MODEL_KEYS, integrand, option, option_keys, read, specify
 
 OWN_KEYS = {
     "barrier": {"barrier": 130, "barrier_type": "up-and-out"},
@@ -23,22 +23,28 @@ EVERYTHING = [(kind, model) for kind in OPTIONS for model in MODELS]
 EVERYTHING += [(kind, None) for kind in PROBLEMS if kind not in OPTIONS]
 
 
-def example(kind, model):
+def specified(kind, model):
     keys = OWN_KEYS.get(kind, {})
-    return option(kind, model, greeks="delta", **keys) if model else read(kind, **keys)
+    return specify(kind, **(option_keys(model, greeks="delta", **keys) if model else keys))
+
+
+def example(kind, model):
+    return specified(kind, model).problem
 
 
 @pytest.mark.parametrize(("kind", "model"), EVERYTHING)
-def test_a_problem_survives_its_settings_and_a_pickle(kind, model):
-    problem = example(kind, model)
-    assert read(kind, **json.loads(json.dumps(problem.settings()))) == problem
-    assert pickle.loads(pickle.dumps(problem)) == problem
+def test_a_problem_survives_its_identity_and_a_pickle(kind, model):
+    original, dimension = specified(kind, model), DIMENSIONS.get(kind, 6)
+    stored = json.loads(json.dumps(original.identity()))
+    for copy in (specify(kind, **stored["fixed"]), pickle.loads(pickle.dumps(original))):
+        assert copy.identity() == original.identity()
+        assert copy.problem.exact(dimension) == original.problem.exact(dimension)
 
 
 @pytest.mark.parametrize(("kind", "model"), EVERYTHING)
 def test_a_value_is_finite_and_does_not_depend_on_its_place_in_a_tile(kind, model):
     problem, dimension = example(kind, model), DIMENSIONS.get(kind, 12)
-    points = pilot_uniforms if problem.input_kind == "uniform" else pilot_normals
+    points = pilot_normals if problem.coordinates == "normal" else pilot_uniforms
     x, f = points(0, "test", dimension, 203), integrand(problem, dimension, "bridge")
     whole, part = f(x), f(x[:, 37:50])
     for name, values in whole.items():
@@ -58,17 +64,18 @@ def test_nan_in_a_path_is_not_hidden_by_a_payoff(kind):
 
 
 def test_settings_are_flat_and_leave_out_defaults():
-    problem = option("asian", "heston", option="call", maturity=1, dividend_yield=0)
+    asian = specify("asian", **option_keys("heston", option="call", maturity=1, dividend_yield=0))
     market = {"spot": 100, "strike": 100, "interest_rate": 0.05}
-    assert problem.settings() == {**market, "model": "heston", **MODEL_KEYS["heston"]}
-    assert "model" not in option("asian").settings()
-    assert [problem.setting(key) for key in ("model", "rho", "option")] == ["heston", -0.7, "call"]
+    assert asian.identity()["fixed"] == {**market, "model": "heston", **MODEL_KEYS["heston"]}
+    assert "model" not in specify("asian", **option_keys()).identity()["fixed"]
+    assert [asian.value(key) for key in ("model", "rho", "option")] == ["heston", -0.7, "call"]
 
 
 def test_keys_and_names_match_in_any_spelling():
     typed = {"Spot": "100", "STRIKE": "1e2", "interest rate": "5%", "Volatility": 0.3}
     typed |= {"Model": "Black_Scholes", "Greeks": "Delta", "controls": ["Geometric_Forward"]}
-    assert read("asian", **typed) == option("asian", greeks=["delta"], controls="geometric-forward")
+    clean = option_keys(greeks=["delta"], controls="geometric-forward")
+    assert specify("asian", **typed).identity() == specify("asian", **clean).identity()
 
 
 NOT_DEFINITE = [[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]]
@@ -80,10 +87,10 @@ NOT_DEFINITE = [[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]]
         ("asian", {"volatilty": 1}, "unknown key 'volatilty'. Did you mean 'volatility'"),
         ("asian", {"strik": 1}, "Did you mean 'strike'"),
         ("asian", {"kappa": 1}, "belongs to the model 'heston'"),
-        ("asian", {"spot": None, "strike": None}, "strike, spot: these keys are required"),
+        ("asian", {"spot": None, "strike": None}, "spot, strike: these keys are required"),
         ("asian", {"volatility": -0.1}, "volatility: should be 0 or more"),
         ("asian", {"spot": [100, "x"]}, "spot: expected a number, not 'x'"),
-        ("asian", {"strike": -1}, "strike: should be greater than or equal to 0"),
+        ("european", {"strike": -1}, "strike: should be greater than or equal to 0"),
         ("asian", {"weights": [1, 2, 3, 4, 5, 6]}, "weights: .* sum to 21"),
         ("asian", {"weights": [0.5, 0.5]}, "weights: there are 2 for 6 dates"),
         ("asian", {"weights": "2^k"}, "weights: unknown"),
@@ -125,4 +132,4 @@ def test_an_unknown_model_gets_a_suggestion():
 def test_a_correlation_with_no_count_of_assets_is_refused():
     with pytest.raises(InputError, match="only one asset"):
         option("basket", correlation=0.5)
-    assert option("basket", correlation=0.5, assets=1).model.asset_count == 1
+    assert option("basket", correlation=0.5, assets=1).market.model.asset_count == 1

@@ -67,7 +67,7 @@ def test_a_file_as_people_save_it_means_the_same(tmp_path, saved):
         ("0.3", "nan", r"volatility.*finite"),
         ('"asian"', "asian", r"line 5.*quotes"),
         ("[90, 100]", "[]", r"strike.*empty"),
-        ("[90, 100]", "[90, -1]", r"\[grid\] strike"),
+        ("[90, 100]", "[90, nan]", r"\[grid\] strike"),
         ("spot = 100", "spot = 100\nstrike = 1", r"both \[problem\] and \[grid\]"),
         ("spot = 100", "spot = 100\nSpot = 90", r"twice"),
         ("spot = 100", 'spot = 100\nconstruction = "pca"', r"belongs in \[grid\]"),

@@ -5,8 +5,9 @@ import numpy as np
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage, evaluate, source
 from qmcstudy.paths.rotation import step_normals
-from qmcstudy.problems.pilot import pilot_normals
-from qmcstudy.problems.problem import Features, Fitted, Problem, Source
+from qmcstudy.problems.pilot_points import pilot_normals
+from qmcstudy.problems.problem import Fit, Problem, Source
+from qmcstudy.problems.protocols import Features, HasKinks, motion_of
 
 #: The most numbers in a rotation's directions, which are stored and sent to workers.
 _MAX_NUMBERS = 2**17
@@ -26,16 +27,16 @@ def _sum_of_rows(out: Floats, x: Floats) -> None:
 class Probe:
     """Looks at a problem's features or, if it has none, at its first quantity."""
 
-    def __init__(self, problem: Problem, dimension: int, seed: int, fitted: Fitted) -> None:
+    def __init__(self, problem: Problem, dimension: int, seed: int, fit: Fit | None) -> None:
         self.dimension = dimension
-        motion = problem.motion(dimension)
+        motion = motion_of(problem, dimension)
         #: 1 where the normals are no Brownian steps.
         self.dates = motion.dates if motion else 1
         self._seed = seed
         self._start = source(dimension)
-        plain = Source(self._start, "incremental", fitted)
-        if problem.has_features:
-            features = problem.features(plain)
+        plain = Source(self._start, "incremental", fit)
+        if kinks := problem.offers(HasKinks):
+            features = kinks.features(plain)
         else:
             features = Features(next(iter(problem.quantities(plain).values())))
         rows = min(features.stage.rows, _MAX_NUMBERS // dimension)

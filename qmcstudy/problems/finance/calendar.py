@@ -1,98 +1,12 @@
-"""Dates, and the curves that rates and volatilities follow between them."""
+"""The dates on which a model is simulated, and the interest that accrues between them."""
 
-import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator
 
-from qmcstudy.errors import InputError
-from qmcstudy.inputs.numbers import real
-from qmcstudy.inputs.parameters import listed, match_keys, where
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.paths import time
-from qmcstudy.sequences.sequence import MAX_DIMENSION
-
-_MAX_KNOTS = 2**14
-
-
-@dataclass(frozen=True)
-class Curve:
-    """Each value holds up to its time, and the last for ever."""
-
-    times: tuple[float, ...]
-    values: tuple[float, ...]
-
-
-#: A number is a flat curve.
-Level = float | Curve
-
-
-def _increasing(value: Any, most: int) -> tuple[float, ...]:
-    if not 1 <= len(entries := listed(value)) <= most:
-        raise InputError(f"give from 1 to {most:,} times, in years.")
-    times = tuple(map(real, entries))
-    if times[0] < 0 or times[-1] > 1e15:
-        raise InputError("times are in years from today, so from 0 on. Leave out past ones.")
-    for before, after in zip(times, times[1:], strict=False):  # noqa: RUF007
-        if not after - before > 1e-12 * times[-1]:
-            raise InputError(f"the times must increase, but {after:g} follows {before:g}.")
-    return times
-
-
-def read_level(value: Any) -> Level:
-    if isinstance(value, Curve):
-        return value
-    if not isinstance(value, Mapping):
-        return real(value)
-    table = match_keys(value, ["times", "values"])
-    if len(table) < 2:
-        raise InputError("write a curve as { times = [0.5, 1], values = [0.2, 0.3] }.")
-    with where("times"):
-        times = _increasing(table["times"], _MAX_KNOTS)
-        if times[0] == 0:
-            raise InputError("each value holds up to its time, so the first must be above 0.")
-    with where("values"):
-        values = tuple(map(real, listed(table["values"])))
-        if len(values) != len(times):
-            raise InputError(f"there are {len(values)} for {len(times)} times. Give one for each.")
-    return Curve(times, values) if len(set(values)) > 1 else values[0]
-
-
-def read_dates(value: Any) -> tuple[float, ...]:
-    if not (times := _increasing(value, MAX_DIMENSION))[-1] > 0:
-        raise InputError("there is no date after today. Add one.")
-    return times
-
-
-Rate = Annotated[Level, BeforeValidator(read_level)]
-Dates = Annotated[tuple[float, ...], BeforeValidator(read_dates)]
-
-
-def values_of(*levels: Level) -> list[float]:
-    return [x for each in levels for x in (each.values if isinstance(each, Curve) else [each])]
-
-
-def raised(level: Level, amount: float) -> Level:
-    if isinstance(level, Curve):
-        return Curve(level.times, tuple(value + amount for value in level.values))
-    return level + amount
-
-
-def integral(times: Floats, *factors: Level) -> Floats:
-    """Of the factors' product, from 0 to each time."""
-    curves = [each for each in factors if isinstance(each, Curve)]
-    flat = math.prod(each for each in factors if not isinstance(each, Curve))
-    if not curves:
-        return np.asarray(times * flat)
-    knots = np.unique(np.concatenate([[0], times, *(curve.times for curve in curves)]))
-    areas = np.diff(knots) * flat
-    for curve in curves:
-        areas *= np.array(curve.values)[np.searchsorted(curve.times[:-1], knots[1:])]
-    totals: Floats = np.append(0, np.cumsum(areas))[np.searchsorted(knots, times)]
-    return totals
+from qmcstudy.problems.finance.curves import Curve, Level, integral
 
 
 @dataclass(frozen=True)

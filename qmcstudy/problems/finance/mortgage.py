@@ -12,7 +12,9 @@ from qmcstudy.kernels.intrinsics import fma, polynomial
 from qmcstudy.kernels.jit import Floats, inline, kernel
 from qmcstudy.kernels.stages import Stage
 from qmcstudy.paths.motion import Motion
-from qmcstudy.problems.problem import Input, Problem, Source
+from qmcstudy.problems.kind import SelfContained
+from qmcstudy.problems.problem import Coordinates, Source
+from qmcstudy.problems.protocols import HasPath
 
 #: K1 to K4 in the share of loans repaid in a month, K1 + K2 arctan(K3 i + K4).
 _PREPAYMENT = {
@@ -54,7 +56,7 @@ def _present_value(
             carried[i] *= (1 - prepaid) / (1 + rate[i])
 
 
-class Mortgage(Problem):
+class Mortgage(SelfContained, HasPath):
     kind = "mortgage"
     summary = "a mortgage-backed security with prepayment; 360 months is the published case"
 
@@ -63,8 +65,8 @@ class Mortgage(Problem):
     volatility: Annotated[Real, Field(ge=0, le=1)] = 0.02
 
     @property
-    def input_kind(self) -> Input:
-        return "path"
+    def coordinates(self) -> Coordinates:
+        return "normal"
 
     def motion(self, dimension: int) -> Motion:
         return Motion(dimension)

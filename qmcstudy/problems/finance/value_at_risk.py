@@ -1,106 +1,140 @@
-"""Value at risk and conditional value at risk of holding the assets: no means, but quantiles."""
+"""Value at risk and conditional value at risk: two statistics of the loss on some assets."""
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Annotated, Self
+from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import Field, model_validator
 
+from qmcstudy.estimators.statistics.quantile import Probability, Quantile
+from qmcstudy.estimators.statistics.shortfall import Shortfall
+from qmcstudy.estimators.statistics.statistic import Statistic
 from qmcstudy.inputs.parameters import Real
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage, linear_combination
-from qmcstudy.problems.finance.modelled import Modelled
+from qmcstudy.problems.cell_warning import CellWarning, WarningKind
+from qmcstudy.problems.finance import slips
+from qmcstudy.problems.finance.market import Market, Schedule, with_market_parts
 from qmcstudy.problems.finance.models.law import Law, vanilla_mean
-from qmcstudy.problems.finance.payoffs.weights import Shares, check_count, last_date, over_assets
-from qmcstudy.problems.problem import Caution, Features, Fitted, Role, Source
+from qmcstudy.problems.finance.models.model import Model
+from qmcstudy.problems.finance.weights import Shares, check_count, last_date, over_assets
+from qmcstudy.problems.kind import Kind
+from qmcstudy.problems.problem import (
+    AnyProtocol,
+    Coordinates,
+    Fit,
+    Problem,
+    Role,
+    Source,
+    first_to_offer,
+)
+from qmcstudy.problems.protocols import Features, HasKinks, HasStatistics
+from qmcstudy.problems.table_parts import PartTypes, TableParts
 
+#: With fewer points than this beyond a quantile, its estimate is noticeably biased.
 _LEAST_BEYOND = 10
+#: The true quantile's log return is sought within this of 0, by enough halvings to reach rounding.
+_WIDEST_LOG_RETURN, _HALVINGS = 200.0, 62
 
 
-class ValueAtRisk(Modelled):
+class ValueAtRisk(Kind):
     kind = "value-at-risk"
     summary = "a quantile of the loss on the assets (VaR), and the mean loss beyond it (CVaR)"
-    several_assets = True
+    example: ClassVar[Mapping[str, Any]] = {"drift": 0.05}
 
     drift: Real
-    level: Annotated[Real, Field(gt=0, lt=1)] = 0.99
+    level: Probability = 0.99
     asset_weights: Shares | None = None
 
-    @model_validator(mode="after")
-    def _one_weight_an_asset(self) -> Self:
-        check_count("asset_weights", self.asset_weights, self.model.asset_count, "assets")
-        return self
+    @classmethod
+    def part_types(cls, table: Mapping[str, Any]) -> PartTypes:
+        return with_market_parts(table, cls)
+
+    def problem(self, parts: TableParts) -> Problem:
+        model = parts.part(Model)
+        check_count("asset_weights", self.asset_weights, model.asset_count, "assets")
+        shares = over_assets(self.asset_weights, model.asset_count)
+        return PortfolioLoss(Market(model, parts.part(Schedule), self.drift), shares, self.level)
+
+    def input_warnings(self, parts: TableParts) -> list[str]:
+        return slips.market_warnings(parts) + slips.unconfirmed_assets(parts)
+
+
+@dataclass(frozen=True, eq=False)
+class PortfolioLoss(Problem, HasStatistics, HasKinks):
+    """What some shares of the assets are worth today, less what they are worth on the last date."""
+
+    market: Market
+    shares: Floats
+    level: float
+
+    def offers(self, protocol: type[AnyProtocol]) -> AnyProtocol | None:
+        return first_to_offer(protocol, self, self.market)
 
     @property
-    def rate(self) -> float:
-        return self.drift
+    def coordinates(self) -> Coordinates:
+        return "normal"
 
     @property
-    def _shares(self) -> Floats:
-        return over_assets(self.asset_weights, self.model.asset_count)
+    def implied_dimension(self) -> int | None:
+        return self.market.implied_dimension
+
+    def check(self, dimension: int) -> None:
+        self.market.check(dimension)
 
     @property
-    def _today(self) -> float:
-        return math.fsum(self._shares * self.model.spots)
+    def _worth_today(self) -> float:
+        return math.fsum(self.shares * self.market.model.spots)
 
-    def _weights(self, dimension: int) -> Floats:
-        return np.outer(last_date(self.calendar(dimension).dates), self._shares).ravel()
+    def _row_weights(self, dimension: int) -> Floats:
+        return np.outer(last_date(self.market.calendar(dimension).dates), self.shares).ravel()
+
+    def quantities(self, source: Source) -> dict[str, Stage]:
+        prices = self.market.model.prices(source, self.market.calendar(source.dimension))
+        worth = prices.arithmetic(self._row_weights(source.dimension))
+        return {"value": linear_combination([(-1, worth)], self._worth_today)}
 
     def roles(self) -> dict[str, Role]:
         return {"value": "statistic", "cvar": "statistic"}
 
-    @property
-    def whole_sample(self) -> bool:
-        return True
+    def statistics(self) -> dict[str, Statistic]:
+        return {"value": Quantile(level=self.level), "cvar": Shortfall(level=self.level)}
 
-    def quantities(self, source: Source) -> dict[str, Stage]:
-        prices = self.model.prices(source, self.calendar(source.dimension))
-        worth = prices.arithmetic(self._weights(source.dimension))
-        return {"value": linear_combination([(-1, worth)], self._today)}
+    def features(self, source: Source) -> Features:
+        return Features(self.quantities(source)["value"])
 
-    def cautions(self, dimension: int, fitted: Fitted) -> list[Caution]:
+    def warnings(self, dimension: int, fit: Fit | None) -> list[CellWarning]:
         level = Fraction(str(self.level))
         least = math.ceil(_LEAST_BEYOND / min(level, 1 - level))
         text = (
             f"n (1 - level) is too small: with fewer than {_LEAST_BEYOND} points beyond the "
             f"quantile, its estimate is biased, whatever the replicates. Use n from {least:,} up."
         )
-        return [Caution("n too small for the quantile", text, below=least)]
-
-    def features(self, source: Source) -> Features:
-        return Features(self.quantities(source)["value"])
-
-    def statistics(self, sample: Mapping[str, Floats]) -> dict[str, float]:
-        n = sample["value"].size
-        rank = math.ceil(n * Fraction(str(self.level))) - 1  # in floats, 100 * 0.07 is above 7
-        tail = np.partition(sample["value"].ravel(), rank)[rank:]
-        tail.sort()  # so that the sum does not depend on how the partition left it
-        var = float(tail[0])
-        tail -= var
-        return {"value": var, "cvar": var + float(tail.sum()) / (n * (1 - self.level))}
+        return [CellWarning(WarningKind.TOO_FEW_IN_TAIL, text, below=least)]
 
     def exact(self, dimension: int) -> dict[str, float]:
-        weights = self._weights(dimension)
+        weights = self._row_weights(dimension)
         if np.count_nonzero(weights) > 1:
             return {}
-        return self._risks(self.model.law(self.calendar(dimension), weights))
+        return self._risks(self.market.model.law(self.market.calendar(dimension), weights))
 
     def limit(self, dimension: int) -> dict[str, float]:
-        return self._risks(self.model.limit_law(self.calendar(dimension)))
+        return self._risks(self.market.model.limit_law(self.market.calendar(dimension)))
 
     def _risks(self, law: Law | None) -> dict[str, float]:
+        """From the law of the last price."""
         if law is None:
             return {}
         # Bisection, since a law may have atoms: the highest price with at most 1 - level below.
-        low, high = -200.0, 200.0
-        for _ in range(62):
+        today, low, high = self._worth_today, -_WIDEST_LOG_RETURN, _WIDEST_LOG_RETURN
+        for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            if law.probability(self._today * math.exp(middle), -1) <= 1 - self.level:
+            if law.probability(today * math.exp(middle), -1) <= 1 - self.level:
                 low = middle
             else:
                 high = middle
-        price = self._today * math.exp(low)
-        var = self._today - price
+        price = today * math.exp(low)
+        var = today - price
         return {"value": var, "cvar": var + vanilla_mean(law, price, -1) / (1 - self.level)}

@@ -10,7 +10,7 @@ from qmcstudy.errors import InputError
 from qmcstudy.inputs.numbers import real
 from qmcstudy.inputs.parameters import Real, is_list
 from qmcstudy.kernels.jit import Floats
-from qmcstudy.problems.problem import Input, Problem
+from qmcstudy.problems.kind import SelfContained
 
 #: Beyond 10^100 either way, squared errors would overflow or vanish.
 _MAX_LOG_SIZE = 100 * math.log(10)
@@ -49,15 +49,11 @@ def check_size(log_size: float, dimension: int, remedy: str) -> None:
         )
 
 
-class Weighted(Problem):
+class Weighted(SelfContained):
     """Coordinate j = 1, 2, ... has the coefficient a_j = a * j^power."""
 
     a: Annotated[float | tuple[float, ...], per_coordinate(0, 1e12)] = 1.0
     power: Annotated[Real, Field(ge=-16, le=16)] = 0.0
-
-    @property
-    def input_kind(self) -> Input:
-        return "uniform"
 
     def coefficients(self, dimension: int) -> Floats:
         powers: Floats = np.arange(1.0, dimension + 1) ** self.power

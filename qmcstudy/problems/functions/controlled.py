@@ -9,17 +9,14 @@ from qmcstudy.errors import InputError
 from qmcstudy.inputs.parameters import Whole
 from qmcstudy.kernels.jit import Floats, kernel
 from qmcstudy.kernels.stages import Stage, linear_combination
-from qmcstudy.problems.problem import Input, Problem, Role, Source
+from qmcstudy.problems.kind import SelfContained
+from qmcstudy.problems.problem import Role, Source
 
 
-class _Example(Problem):
+class _Example(SelfContained):
     only_dimension: ClassVar[int]
     #: In both examples f and h have the same integral.
     integral: ClassVar[float]
-
-    @property
-    def input_kind(self) -> Input:
-        return "uniform"
 
     @property
     def implied_dimension(self) -> int:

@@ -1,9 +1,9 @@
 """Genz's six families on the unit cube, with coefficients a_j and a location u."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from scipy.special import erf, exprel
@@ -151,6 +151,7 @@ GENZ_FAMILIES = {
 class Genz(Weighted):
     kind = "genz"
     summary = "Genz's six families of test functions on the unit cube"
+    example: ClassVar[Mapping[str, Any]] = {"family": "gaussian"}
 
     family: Literal[
         "oscillatory", "product-peak", "corner-peak", "gaussian", "continuous", "discontinuous"

@@ -8,7 +8,8 @@ from qmcstudy.kernels.intrinsics import fma
 from qmcstudy.kernels.jit import Floats, kernel
 from qmcstudy.kernels.stages import Stage
 from qmcstudy.problems.functions.coefficients import check_size
-from qmcstudy.problems.problem import Input, Problem, Source
+from qmcstudy.problems.kind import SelfContained
+from qmcstudy.problems.problem import Coordinates, Source
 
 
 @kernel
@@ -23,12 +24,12 @@ def _keister(out: Floats, z: Floats) -> None:
         value[i] = scale * math.cos(math.sqrt(value[i] / 2))
 
 
-class Keister(Problem):
+class Keister(SelfContained):
     kind = "keister"
     summary = "pi^(d/2) cos(|z| / sqrt 2) for standard normal z"
 
     @property
-    def input_kind(self) -> Input:
+    def coordinates(self) -> Coordinates:
         return "normal"
 
     def check(self, dimension: int) -> None:

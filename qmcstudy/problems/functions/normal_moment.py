@@ -8,7 +8,9 @@ from pydantic import Field
 from qmcstudy.inputs.parameters import Whole
 from qmcstudy.kernels.jit import Floats, kernel
 from qmcstudy.kernels.stages import Stage
-from qmcstudy.problems.problem import Features, Input, Problem, Source
+from qmcstudy.problems.kind import SelfContained
+from qmcstudy.problems.problem import Coordinates, Source
+from qmcstudy.problems.protocols import Features, HasKinks
 
 
 @kernel
@@ -32,15 +34,14 @@ def _power(out: Floats, x: Floats, order: int) -> None:
             out[0, i] *= x[0, i]
 
 
-class NormalMoment(Problem):
+class NormalMoment(SelfContained, HasKinks):
     kind = "normal-moment"
     summary = "X^order for the standard normal X = (z_1 + ... + z_d) / sqrt d; E X^8 is 105"
-    has_features = True
 
     order: Annotated[Whole, Field(ge=1, le=32)] = 8
 
     @property
-    def input_kind(self) -> Input:
+    def coordinates(self) -> Coordinates:
         return "normal"
 
     def quantities(self, source: Source) -> dict[str, Stage]:

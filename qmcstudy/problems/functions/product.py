@@ -5,7 +5,8 @@ import math
 from qmcstudy.kernels.elementary import exp, log
 from qmcstudy.kernels.jit import Floats, kernel
 from qmcstudy.kernels.stages import Stage
-from qmcstudy.problems.problem import Input, Problem, Source
+from qmcstudy.problems.kind import SelfContained
+from qmcstudy.problems.problem import Source
 
 
 @kernel
@@ -27,13 +28,9 @@ def _product(out: Floats, x: Floats) -> None:
         value[i] = exp(constant + value[i] / dimension)
 
 
-class Product(Problem):
+class Product(SelfContained):
     kind = "product"
     summary = "(1 + 1/d)^d prod x_j^(1/d) on the unit cube; its integral is 1"
-
-    @property
-    def input_kind(self) -> Input:
-        return "uniform"
 
     def quantities(self, source: Source) -> dict[str, Stage]:
         return {"value": Stage(_product, 1, source.coordinates)}

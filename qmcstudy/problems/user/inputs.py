@@ -12,29 +12,31 @@ from qmcstudy.inputs.parameters import is_list, listed, match_keys, where
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage
 from qmcstudy.paths.factors import cholesky, principal_axes
-from qmcstudy.paths.motion import PATH_CONSTRUCTIONS, Motion
-from qmcstudy.problems.problem import Input, Source
+from qmcstudy.paths.motion import Motion
+from qmcstudy.problems import correlations
+from qmcstudy.problems.problem import Coordinates, Source
+from qmcstudy.problems.protocols import HasNamedInputs, HasPath
 from qmcstudy.problems.user.distributions import Marginal, read_marginal
 
 _MAX_CORRELATED = 4096
+#: Correlations that are valid to within this are used as they are.
+_DOUBLE_ROUNDING = 1e-10
+#: A factor must give back each correlation to within this.
+_FACTOR_ERROR = 1e-9
 
 
 class Argument:
     """The coordinates as they come, unless a subclass says otherwise."""
 
-    kind: Input = "uniform"
+    coordinates: Coordinates = "uniform"
     #: The keywords that the rows go under, if they are named.
     names: tuple[str, ...] = ()
     dimension: int | None = None
-    constructions: tuple[str, ...] = ()
     #: What a store knows it by.
     identity: Any = "uniform"
 
     def stage(self, source: Source) -> Stage:
         return source.coordinates
-
-    def motion(self, dimension: int) -> Motion | None:
-        return None
 
     def warnings(self) -> list[str]:
         """Say how parameters were read, where they are valid but very likely a slip."""
@@ -42,11 +44,20 @@ class Argument:
 
 
 class Normal(Argument):
-    kind = identity = "normal"
+    coordinates = "normal"
+    identity = "normal"
 
 
-class Brownian(Argument):
-    kind, identity, constructions = "path", "brownian", ("bridge", *PATH_CONSTRUCTIONS)
+class _GaussianVector(Argument, HasPath):
+    coordinates = "normal"
+
+    @property
+    def prefers_principal_components(self) -> bool:
+        return True  # Most functions of a path depend on something like its average.
+
+
+class Brownian(_GaussianVector):
+    identity = "brownian"
 
     def motion(self, dimension: int) -> Motion:
         return Motion(dimension)
@@ -55,10 +66,16 @@ class Brownian(Argument):
         return self.motion(source.dimension).path(source.coordinates, source.construction)
 
 
-class Independent(Argument):
+class Independent(Argument, HasNamedInputs):
+    coordinates = "quantile"
+
     def __init__(self, marginals: list[Marginal], names: tuple[str, ...]) -> None:
         self.marginals, self.names, self.dimension = tuple(marginals), names, len(marginals)
         self.identity = [list(names), [each.identity for each in marginals]]
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        return self.names
 
     def stage(self, source: Source) -> Stage:
         behind = source.normals or source.coordinates
@@ -77,9 +94,7 @@ def _quantiles(out: Floats, x: Floats, marginals: tuple[Marginal, ...], normal: 
         row[:] = marginal.of_normals(given) if normal else marginal.of_uniforms(given)
 
 
-class Correlated(Argument):
-    kind, constructions = "path", ("incremental", "pca")
-
+class Correlated(_GaussianVector):
     def __init__(self, mean: Any, covariance: Any) -> None:
         if is_list(covariance) and len(covariance) > _MAX_CORRELATED:
             raise InputError(f"cov: there are at most {_MAX_CORRELATED:,} correlated normals.")
@@ -94,22 +109,43 @@ class Correlated(Argument):
             raise InputError(
                 f"cov must be a square matrix with a row for each of the {size} means."
             )
-        matrix = np.array(rows)
-        scale = np.sqrt(np.abs(np.diag(matrix))) + 1e-150
-        unit = matrix / scale / scale[:, None]
-        if np.abs(unit - unit.T).max() > 1e-10 or np.linalg.eigvalsh(unit)[0] < -1e-10 * size:
-            raise InputError("cov must be symmetric and positive semi-definite. Check its entries.")
-        values, axes = principal_axes(matrix)
-        lower, principal = cholesky(matrix), axes * np.sqrt(values)
-        if np.abs((principal @ principal.T - matrix) / scale / scale[:, None]).max() > 1e-9:
-            # The scales are too far apart for eigenvectors. Turning the Cholesky factor is exact.
-            principal = lower @ np.linalg.svd(lower)[2].T
-        self.factors = {"incremental": lower, "pca": principal}
-        self.identity = [self.mean, matrix]
+        self.factors = _factors(np.array(rows))
+        self.identity = [self.mean, np.array(rows)]
+
+    @property
+    def constructions(self) -> tuple[str, ...]:
+        return tuple(self.factors)
+
+    def motion(self, dimension: int) -> None:
+        return None
+
+    def factor(self, dimension: int) -> Floats:
+        return self.factors["incremental"]
 
     def stage(self, source: Source) -> Stage:
         factor = self.factors[source.construction]
         return Stage(_affine, source.dimension, source.coordinates, factor, self.mean)
+
+
+def _factors(covariance: Floats) -> dict[str, Floats]:
+    """For each construction, its matrix A with A A^T = covariance."""
+    deviations = np.sqrt(np.abs(np.diag(covariance))) + 1e-150  # so that a constant divides too
+
+    def scaled(matrix: Floats) -> Floats:
+        return np.asarray(matrix / deviations / deviations[:, None])
+
+    given = scaled(covariance)
+    if not correlations.is_symmetric(given) or correlations.negative_eigenvalue(given):
+        raise InputError("cov must be symmetric and positive semi-definite. Check its entries.")
+    valid = correlations.repaired(given, _DOUBLE_ROUNDING)
+    if valid is not given:
+        covariance = valid * np.outer(deviations, deviations)
+    values, axes = principal_axes(covariance)
+    lower, principal = cholesky(covariance), axes * np.sqrt(values)
+    if np.abs(scaled(principal @ principal.T - covariance)).max() > _FACTOR_ERROR:
+        # The scales are too far apart for eigenvectors. Turning the Cholesky factor is exact.
+        principal = lower @ np.linalg.svd(lower)[2].T
+    return {"incremental": lower, "pca": principal}
 
 
 def _affine(out: Floats, z: Floats, factor: Floats, mean: Floats) -> None:

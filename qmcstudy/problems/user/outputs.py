@@ -1,6 +1,7 @@
 """What a user's function may return, as one real array for each quantity."""
 
 from collections.abc import Mapping
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,10 @@ def _parts(name: str, value: Any, count: int) -> list[tuple[str, Floats]]:
         array = np.ma.column_stack(value) if columns else np.asanyarray(value)
     except ValueError:
         raise BadReturn(f"the function returned arrays of unequal shapes{which}") from None
+    if array.dtype.kind == "O" and all(isinstance(x, Number | np.bool_) for x in array.flat):
+        # np.frompyfunc returns Python's numbers as objects.
+        is_complex = any(isinstance(x, complex | np.complexfloating) for x in array.flat)
+        array = array.astype(complex if is_complex else float)
     if array.dtype.kind not in "biufc":
         found = "None" if value is None else f"values of type {array.dtype}"
         raise BadReturn(f"the function returned {found}{which}; it must return numbers")

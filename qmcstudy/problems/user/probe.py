@@ -14,9 +14,9 @@ from qmcstudy.kernels.jit import Floats
 from qmcstudy.problems.user.call import TRUNCATED, Call
 from qmcstudy.problems.user.outputs import ONE_POINT, BadReturn
 
-#: As shares of the values' range: a difference that is doubted, and one that is refused when the
-#: same rows are reordered, or when they are split up.
-DOUBTED, _REORDERED, _SPLIT = 2e-5, 3e-4, 0.05
+#: As shares of the values' range: a difference that gets a warning, and one that is refused when
+#: the same rows are reordered, or when they are split up.
+WARNED_OF, _REORDERED, _SPLIT = 2e-5, 3e-4, 0.05
 _ALONE = "A row's value must depend on that row alone"
 
 

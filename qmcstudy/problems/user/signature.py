@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qmcstudy.errors import InputError
+from qmcstudy.errors import InputError, UnknownKey
 from qmcstudy.inputs.names import quote, suggest
 from qmcstudy.inputs.numbers import real, spelled_number
 from qmcstudy.inputs.parameters import is_list, match_keys, where
@@ -57,7 +57,7 @@ def bind(
         declared = keywords.get(key)
         if declared is None and not takes_any:
             hint = suggest(key, [*keywords, *RESERVED])
-            raise InputError(f"the function has no parameter {quote(key)}. {hint}")
+            raise UnknownKey(f"the function has no parameter {quote(key)}. {hint}", key)
         wants_text = declared and (
             isinstance(declared.default, str) or declared.annotation in (str, "str")
         )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qmcstudy.errors import InputError
-from qmcstudy.problems.pilot import pilot_normals
+from qmcstudy.problems.pilot_points import pilot_normals
 from tests.problems.sampling import assert_exact_values_hold, integrand, option, replicate_means
 
 PUT = {"option": "put", "spot": 36, "strike": 40, "interest_rate": 0.06, "volatility": 0.2}

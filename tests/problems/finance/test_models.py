@@ -9,7 +9,7 @@ from scipy import integrate, special, stats
 from qmcstudy.kernels.stages import evaluate, source
 from qmcstudy.paths.motion import PATH_CONSTRUCTIONS
 from qmcstudy.problems.finance.models.catalogue import MODELS
-from qmcstudy.problems.pilot import pilot_normals
+from qmcstudy.problems.pilot_points import pilot_normals
 from qmcstudy.problems.problem import Source
 from tests.problems.sampling import (
     assert_exact_values_hold,
@@ -23,7 +23,9 @@ FELLER_FAILS = {"v0": 0.04, "kappa": 0.5, "theta": 0.04, "sigma_v": 1, "rho": -0
 
 def log_prices(problem, z, construction="incremental"):
     start = source(len(z))
-    prices = problem.model.prices(Source(start, construction), problem.calendar(len(z)))
+    prices = problem.market.model.prices(
+        Source(start, construction), problem.market.calendar(len(z))
+    )
     return evaluate(start, [prices.logs()], z)[0] + math.log(prices.level)
 
 
@@ -33,7 +35,9 @@ def log_prices(problem, z, construction="incremental"):
 )
 def test_every_discounted_price_has_the_mean_that_it_should(model, keys, construction):
     problem = option("european", model, dividend_yield=0.02, maturity=2, **keys)
-    samples = (pilot_normals(seed, "test", 5 * problem.model.factors, 2**12) for seed in range(16))
+    samples = (
+        pilot_normals(seed, "test", 5 * problem.market.model.factors, 2**12) for seed in range(16)
+    )
     means = np.array([np.exp(log_prices(problem, z, construction)).mean(axis=1) for z in samples])
     for date, replicates in enumerate(means.T, 1):
         assert_mean(replicates, 100 * math.exp(0.03 * 2 * date / 5))
@@ -160,7 +164,7 @@ def test_reference_prices_with_jumps():
 )
 def test_jump_models_are_simulated_exactly(kind, keys, model, construction):
     problem = option(kind, model, greeks=["delta", "vega"], controls="european", **keys)
-    assert_exact_values_hold(problem, 7 * problem.model.factors, construction)
+    assert_exact_values_hold(problem, 7 * problem.market.model.factors, construction)
 
 
 @pytest.mark.parametrize("construction", ["incremental", "bridge"])

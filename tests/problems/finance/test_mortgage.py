@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qmcstudy.problems.pilot import pilot_normals
+from qmcstudy.problems.pilot_points import pilot_normals
 from tests.problems.sampling import assert_mean, integrand, read, replicate_means
 
 PUBLISHED = {

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 from qmcstudy.kernels.stages import Program, source
-from qmcstudy.problems.finance.payoffs.controls import CONTROLS
-from qmcstudy.problems.pilot import pilot_normals
+from qmcstudy.problems.finance.control_claims import CONTROLS
+from qmcstudy.problems.pilot_points import pilot_normals
 from qmcstudy.problems.problem import Source
 from tests.problems.sampling import (
     assert_exact_values_hold,

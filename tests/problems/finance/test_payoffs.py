@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from qmcstudy.problems.pilot import pilot_normals
+from qmcstudy.problems.pilot_points import pilot_normals
 from tests.problems.sampling import assert_mean, integrand, option, replicate_means
 
 DATES, MATURITY = 10, 2

@@ -3,7 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from qmcstudy.problems.pilot import pilot_normals
+from qmcstudy.estimators.statistics.statistic import Sample
+from qmcstudy.problems.pilot_points import pilot_normals
 from tests.problems.sampling import MODEL_KEYS, integrand, read
 
 MARKET = {"spot": 100, "drift": 0.05}
@@ -11,7 +12,11 @@ MARKET = {"spot": 100, "drift": 0.05}
 
 def estimates(problem, dimension, n=2**16):
     losses = integrand(problem, dimension, "bridge")(pilot_normals(0, "test", dimension, n))
-    return problem.statistics(losses)
+    return statistics(problem, losses["value"])
+
+
+def statistics(problem, losses):
+    return {name: each.estimate(Sample(losses)) for name, each in problem.statistics().items()}
 
 
 def test_reference_values():
@@ -39,7 +44,7 @@ def test_statistics_are_an_order_statistic_and_the_mean_beyond_it():
     untouched = sample["value"].copy()
     for level, var, cvar in [(0.07, 7, 54), (0.9, 90, 95.5), (0.999, 100, 100)]:
         problem = read("value-at-risk", volatility=0.2, level=level, **MARKET)
-        assert problem.statistics(sample) == pytest.approx({"value": var, "cvar": cvar})
+        assert statistics(problem, sample["value"]) == pytest.approx({"value": var, "cvar": cvar})
     np.testing.assert_array_equal(sample["value"], untouched)
 
 

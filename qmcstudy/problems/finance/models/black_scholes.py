@@ -2,9 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -18,18 +18,20 @@ from qmcstudy.kernels.stages import source as start_of
 from qmcstudy.paths import time
 from qmcstudy.paths.factors import cholesky
 from qmcstudy.paths.motion import Matrix, Motion
-from qmcstudy.problems.finance.calendar import (
-    Calendar,
+from qmcstudy.problems import correlations
+from qmcstudy.problems.finance.calendar import Calendar
+from qmcstudy.problems.finance.curves import (
     Curve,
     Level,
     integral,
     raised,
-    read_level,
+    read_rate,
+    read_volatility,
     values_of,
 )
 from qmcstudy.problems.finance.models.law import Law, Lognormals
 from qmcstudy.problems.finance.models.model import Model
-from qmcstudy.problems.finance.models.prices import Prices, constants
+from qmcstudy.problems.finance.models.prices import Driver, Prices, constants
 from qmcstudy.problems.problem import Source
 
 MAX_ASSETS = 1024
@@ -76,17 +78,21 @@ def _correlation(value: Any) -> float | Matrix:
 @lru_cache(maxsize=16)
 def _checked(rows: Matrix) -> Matrix:
     matrix = np.array(rows)
-    if np.abs(np.diag(matrix) - 1).max() > _ROUNDING:
+    if np.abs(np.diag(matrix) - 1).max() > correlations.ENTRY_ROUNDING:
         raise InputError("the diagonal must be all 1. Give correlations, not covariances.")
-    if np.abs(matrix - matrix.T).max() > _ROUNDING:
+    if not correlations.is_symmetric(matrix):
         raise InputError("the matrix is not symmetric. Give both triangles, equal to each other.")
-    least = np.linalg.eigvalsh(matrix)[0]
-    if not least >= -_ROUNDING * len(rows):
+    if least := correlations.negative_eigenvalue(matrix):
         raise InputError(
             f"the matrix is not positive semi-definite (it has the eigenvalue {least:.3g}), so no "
             "assets have these correlations. Check the entries, or move them towards 0."
         )
     return rows
+
+
+@lru_cache(maxsize=16)
+def _repaired(rows: Matrix) -> Matrix:
+    return tuple(map(tuple, correlations.repaired(np.array(rows), _ROUNDING).tolist()))
 
 
 @lru_cache(maxsize=16)
@@ -99,12 +105,13 @@ def _equal_correlations(assets: int, correlation: float) -> Matrix:
 class BlackScholes(Model):
     name = "black-scholes"
     summary = "geometric Brownian motion, for one asset or several correlated ones"
+    example: ClassVar[Mapping[str, Any]] = {"spot": 100, "volatility": 0.2}
 
     spot: Annotated[PerAsset, _per_asset(real, lambda x: x > 0, "should be greater than 0")]
     volatility: Annotated[
-        CurvePerAsset, _per_asset(read_level, lambda x: x >= 0, "should be 0 or more")
+        CurvePerAsset, _per_asset(read_volatility, lambda x: x >= 0, "should be 0 or more")
     ]
-    dividend_yield: Annotated[CurvePerAsset, _per_asset(read_level)] = 0.0
+    dividend_yield: Annotated[CurvePerAsset, _per_asset(read_rate)] = 0.0
     assets: Annotated[Whole, Field(ge=1, le=MAX_ASSETS)] | None = None
     correlation: Annotated[float | Matrix, BeforeValidator(_correlation)] = 0.0
 
@@ -115,15 +122,17 @@ class BlackScholes(Model):
             found = ", ".join(f"{key} has {size}" for key, size in sizes.items())
             raise InputError(f"the numbers of assets disagree: {found}. Make them equal.")
         if self.correlation and not sizes:
-            raise InputError(
-                "correlation: there is only one asset, so it would have no effect. "
-                "Set `assets`, or leave it out."
+            raise InputError.about(
+                "correlation",
+                "there is only one asset, so it would have no effect. "
+                "Set `assets`, or leave it out.",
             )
         others = self.asset_count - 1
         if isinstance(self.correlation, float) and self.correlation * others < -1 - _ROUNDING:
-            raise InputError(
-                f"correlation: {self.correlation:g} between all pairs of {others + 1} assets is "
-                f"not positive semi-definite. It must be at least -1/{others}."
+            raise InputError.about(
+                "correlation",
+                f"{self.correlation:g} between all pairs of {others + 1} assets is "
+                f"not positive semi-definite. It must be at least -1/{others}.",
             )
         return self
 
@@ -155,7 +164,9 @@ class BlackScholes(Model):
     @property
     def _correlations(self) -> Matrix:
         rho = self.correlation
-        return rho if isinstance(rho, tuple) else _equal_correlations(self.asset_count, rho)
+        if isinstance(rho, tuple):
+            return _repaired(rho)
+        return _equal_correlations(self.asset_count, rho)
 
     @property
     def lowest_volatility(self) -> float:
@@ -215,7 +226,7 @@ class BlackScholes(Model):
         stage, scale = self._scaled(path, motion, calendar)
         offset = (np.log(self.spots / self.spots[0]) + self._drifts(calendar)).ravel()
         steps = constants(np.diff(self._variances(calendar), axis=0, prepend=0).ravel())
-        return Prices(stage, float(self.spots[0]), offset, scale, (path, motion), steps)
+        return Prices(stage, float(self.spots[0]), offset, scale, Driver(path, motion), steps)
 
     def _scaled(self, path: Stage, motion: Motion, calendar: Calendar) -> tuple[Stage, Floats]:
         """A stage and a factor for each row, whose product is the random part of the log prices."""
@@ -233,7 +244,7 @@ class BlackScholes(Model):
 
     def slopes(self, calendar: Calendar, prices: Prices, move: Floats) -> Stage:
         assert prices.driver
-        return constants(self._slopes(calendar, prices.driver[1], move))
+        return constants(self._slopes(calendar, prices.driver.motion, move))
 
     def direction(self, calendar: Calendar, wanted: Floats, signs: Floats) -> Floats | None:
         motion, variances = self.motion(calendar), self._variances(calendar)
@@ -269,7 +280,7 @@ class BlackScholes(Model):
             return max(float(steps.sum()), 0.0)
         exposure, rho = remaining * flat, self.correlation
         if isinstance(rho, tuple):
-            held = np.flatnonzero(exposure.any(axis=0)).tolist()
+            held, rho = np.flatnonzero(exposure.any(axis=0)).tolist(), self._correlations
             matrix = np.reshape([[rho[a][b] for b in held] for a in held], (len(held), len(held)))
             steps = np.sum(exposure[:, held] @ matrix * exposure[:, held], axis=1)
         else:

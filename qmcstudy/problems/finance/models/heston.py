@@ -1,9 +1,10 @@
 """Heston's stochastic volatility, and its continuous-time law."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
-from typing import Annotated, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,7 @@ from qmcstudy.problems.finance.calendar import Calendar
 from qmcstudy.problems.finance.models import heston_steps as steps
 from qmcstudy.problems.finance.models.law import Law
 from qmcstudy.problems.finance.models.one_asset import OneAsset, rising
-from qmcstudy.problems.finance.models.prices import Prices
+from qmcstudy.problems.finance.models.prices import Driver, Prices
 from qmcstudy.problems.problem import Source
 
 Complexes = NDArray[np.complex128]
@@ -78,6 +79,14 @@ class _FourierLaw:
 class Heston(OneAsset):
     name = "heston"
     summary = "stochastic volatility, by quadratic-exponential steps; 2 coordinates a date"
+    example: ClassVar[Mapping[str, Any]] = {
+        "spot": 100,
+        "v0": 0.04,
+        "kappa": 2,
+        "theta": 0.04,
+        "sigma_v": 0.3,
+        "rho": -0.7,
+    }
     normals_per_price = 2
     smooth_in_volatility = False  # a step switches between two laws
 
@@ -121,7 +130,7 @@ class Heston(OneAsset):
         logs, v = steps.simulate(paths, self.v0, table)
         variances = Stage(steps.integrals, v.rows, v, self.v0, calendar.steps)
         prices = self.drifting(logs, calendar)
-        return replace(prices, driver=(paths, motion), variances=variances, state=v)
+        return replace(prices, driver=Driver(paths, motion), variances=variances, state=v)
 
     def direction(self, calendar: Calendar, wanted: Floats, signs: Floats) -> Floats | None:
         """The price's own motion alone, which leaves the variance as it is."""

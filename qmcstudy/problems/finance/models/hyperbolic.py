@@ -1,8 +1,9 @@
 """Jaeckel's hyperbolic local volatility, by log-Euler steps, as Hok and Kucherenko use it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -60,6 +61,7 @@ def _step_variances(out: Floats, y: Floats, start: float, steps: Floats, shape: 
 class Hyperbolic(OneAsset):
     name = "hyperbolic"
     summary = "hyperbolic local volatility, by log-Euler steps"
+    example: ClassVar[Mapping[str, Any]] = {"spot": 100, "nu": 0.3, "beta": 0.5}
     volatility_key = "nu"
 
     nu: NonNegative

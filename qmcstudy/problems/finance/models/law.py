@@ -21,9 +21,8 @@ class Law(Protocol):
 
 def vanilla_mean(law: Law, strike: float, sign: float) -> float:
     """E max(sign (X - strike), 0)."""
-    return max(
-        sign * (law.partial_mean(strike, sign) - strike * law.probability(strike, sign)), 0.0
-    )
+    edge = max(strike, 0.0)  # X is positive, so any lower strike is passed just as 0 is
+    return max(sign * (law.partial_mean(edge, sign) - strike * law.probability(edge, sign)), 0.0)
 
 
 @dataclass(frozen=True)

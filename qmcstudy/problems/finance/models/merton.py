@@ -1,8 +1,9 @@
 """Merton's jump diffusion, simulated exactly from date to date."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -20,7 +21,7 @@ from qmcstudy.problems.finance.calendar import Calendar
 from qmcstudy.problems.finance.models.law import Law, Lognormals
 from qmcstudy.problems.finance.models.levy import Levy
 from qmcstudy.problems.finance.models.one_asset import rising
-from qmcstudy.problems.finance.models.prices import Prices, constants
+from qmcstudy.problems.finance.models.prices import Driver, Prices, constants
 from qmcstudy.problems.problem import Source
 
 MAX_JUMPS = 1000
@@ -118,6 +119,13 @@ def _bridged(
 class Merton(Levy):
     name = "merton"
     summary = "geometric Brownian motion with lognormal jumps; 3 coordinates a date"
+    example: ClassVar[Mapping[str, Any]] = {
+        "spot": 100,
+        "volatility": 0.2,
+        "jump_intensity": 1,
+        "jump_mean": -0.1,
+        "jump_volatility": 0.15,
+    }
     normals_per_price = 3
     volatility_key = "volatility"
 
@@ -149,7 +157,7 @@ class Merton(Levy):
         sigma = self.volatility * math.sqrt(calendar.span)
         logs = linear_combination([(1.0, self._jumps(source, calendar)), (sigma, path)])
         compensator = self.volatility**2 / 2 + self.jump_intensity * math.expm1(self._log_jump)
-        return replace(self.drifting(logs, calendar, compensator), driver=(path, motion))
+        return replace(self.drifting(logs, calendar, compensator), driver=Driver(path, motion))
 
     def _jumps(self, source: Source, calendar: Calendar) -> Stage:
         """Their sum in the log price, on each date."""

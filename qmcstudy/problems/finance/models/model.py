@@ -1,7 +1,8 @@
 """What every model provides."""
 
 from abc import abstractmethod
-from typing import ClassVar, Self
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -11,7 +12,8 @@ from qmcstudy.inputs.parameters import Parameters, listed
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage
 from qmcstudy.paths.motion import Motion
-from qmcstudy.problems.finance.calendar import Calendar, Level, values_of
+from qmcstudy.problems.finance.calendar import Calendar
+from qmcstudy.problems.finance.curves import Level, values_of
 from qmcstudy.problems.finance.models.law import Law
 from qmcstudy.problems.finance.models.prices import Prices
 from qmcstudy.problems.problem import Source
@@ -26,6 +28,8 @@ class Model(Parameters):
     name: ClassVar[str]
     #: One line for `qmcstudy list`.
     summary: ClassVar[str]
+    #: Values for the keys that need one in the study that `qmcstudy list` prints.
+    example: ClassVar[Mapping[str, Any]]
     #: How many normals one asset takes at one date.
     normals_per_price: ClassVar[int] = 1
     jumps: ClassVar[bool] = False
@@ -39,9 +43,10 @@ class Model(Parameters):
             least = 1 / _MAX_SIZE if key in ("spot", "price_scale") else -_MAX_SIZE
             for number in numbers:
                 if not least <= number <= _MAX_SIZE:
-                    raise InputError(
-                        f"{key}: must be from {least:g} to {_MAX_SIZE:g}, not {number:g}. "
-                        "Check its units."
+                    raise InputError.about(
+                        key,
+                        f"must be from {least:g} to {_MAX_SIZE:g}, not {number:g}. "
+                        "Check its units.",
                     )
         return self
 

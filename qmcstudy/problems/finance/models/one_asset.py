@@ -7,7 +7,8 @@ import numpy as np
 from qmcstudy.inputs.parameters import Positive
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage
-from qmcstudy.problems.finance.calendar import Calendar, Level, Rate
+from qmcstudy.problems.finance.calendar import Calendar
+from qmcstudy.problems.finance.curves import Level, Rate
 from qmcstudy.problems.finance.models.model import Model
 from qmcstudy.problems.finance.models.prices import Prices
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +11,13 @@ from qmcstudy.kernels.intrinsics import fma
 from qmcstudy.kernels.jit import Floats, kernel
 from qmcstudy.kernels.stages import Stage, linear_combination
 from qmcstudy.paths.motion import Motion
+
+
+class Driver(NamedTuple):
+    """The Brownian paths behind some prices."""
+
+    paths: Stage
+    motion: Motion
 
 
 @dataclass(frozen=True)
@@ -25,8 +32,8 @@ class Prices:
     level: float
     offset: Floats
     scale: Floats
-    #: The Brownian paths behind the prices, where pre-integration can move them.
-    driver: tuple[Stage, Motion] | None = None
+    #: Only where pre-integration can move it.
+    driver: Driver | None = None
     #: The variance of each step of the log price, with the volatility frozen over it.
     variances: Stage | None = None
     #: The volatility's own state on each date, if it has one.

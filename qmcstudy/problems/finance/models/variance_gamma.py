@@ -1,6 +1,8 @@
 """The variance gamma process theta G + sigma W(G), where the clock G has variance nu a year."""
 
 import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -97,6 +99,7 @@ def _add_up(y: Floats, steps: Floats, drift: float, deviation: float) -> None:
 class VarianceGamma(Levy):
     name = "variance-gamma"
     summary = "Brownian motion on a gamma clock, with a gamma bridge; 2 coordinates a date"
+    example: ClassVar[Mapping[str, Any]] = {"spot": 100, "sigma": 0.12, "nu": 0.3, "theta": -0.14}
     normals_per_price = 2
     volatility_key = "sigma"
 

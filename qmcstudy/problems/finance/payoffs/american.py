@@ -4,7 +4,7 @@ The policy is fitted on a pilot and then followed on other points. No policy bea
 the value is a lower bound on the option's.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -14,18 +14,37 @@ from qmcstudy.inputs.parameters import NonNegative
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage, evaluate
 from qmcstudy.kernels.stages import source as start_of
-from qmcstudy.problems.finance.calendar import integral, values_of
+from qmcstudy.measurements import Arrays
+from qmcstudy.problems.finance.curves import integral, values_of
+from qmcstudy.problems.finance.market import Market
 from qmcstudy.problems.finance.models.prices import Prices, after_zeros
 from qmcstudy.problems.finance.payoffs import boundary, least_squares
 from qmcstudy.problems.finance.payoffs.option import Option
-from qmcstudy.problems.finance.payoffs.terms import Terms
-from qmcstudy.problems.pilot import pilot_normals
-from qmcstudy.problems.problem import Fitted, Source
+from qmcstudy.problems.finance.terms import Terms
+from qmcstudy.problems.pilot_points import pilot_normals
+from qmcstudy.problems.problem import Fit, Source
+from qmcstudy.problems.protocols import HasCorrections, NeedsPilot
 
 MAX_DATES = 2048
-_PILOT_PATHS = 2**16
-_PILOT_PRICES = 2**23
+#: The pilot holds whole paths: at most this many, with at most this many prices in all.
+_PILOT_PATHS, _PILOT_PRICES = 2**16, 2**23
 _PILOT_BATCH = 2**10
+#: The fit squares the prices, so larger ones would overflow.
+_MAX_PRICE = 1e100
+
+
+@dataclass(frozen=True)
+class ExercisePolicy(Fit):
+    """It has at most one of the two tables, and neither if the holder always waits."""
+
+    #: For an option on the price: where to exercise on each date, from `boundary.fit`.
+    boundary: Floats | None = None
+    #: For an option on an average: what waiting is worth, from `least_squares.fit`.
+    regression: Floats | None = None
+
+    def arrays(self) -> dict[str, Floats]:
+        tables = {"boundary": self.boundary, "policy": self.regression}
+        return {name: table for name, table in tables.items() if table is not None}
 
 
 class American(Option):
@@ -35,37 +54,39 @@ class American(Option):
     strike: NonNegative
     average: Literal["none", "arithmetic", "geometric"] = "none"
 
-    def check(self, dimension: int) -> None:
-        super().check(dimension)
-        if self.calendar(dimension).dates > MAX_DATES:
+    def market(self, plain: Market) -> Market:
+        return replace(plain, is_averaged=self.average != "none")
+
+    def abilities(self, market: Market) -> tuple[object, ...]:
+        return (*super().abilities(market), _ExercisePilot(self, market))
+
+    def terms(self, market: Market, dimension: int) -> Terms:
+        """It is paid when it is exercised, so the discount is that of the last date."""
+        terms = super().terms(market, dimension)
+        if terms.calendar.dates > MAX_DATES:
             raise InputError(
                 f"an American option has at most {MAX_DATES:,} dates, because its pilot holds "
-                f"whole paths in memory. Use a dimension up to {MAX_DATES * self.model.factors:,}."
+                f"whole paths in memory. Use a dimension up to {MAX_DATES * terms.model.factors:,}."
             )
-
-    def terms(self, dimension: int) -> Terms:
-        """It is paid when it is exercised."""
-        terms = super().terms(dimension)
         return replace(terms, discount=float(terms.calendar.discounts(terms.calendar.times)[-1]))
 
     @property
     def is_continuous(self) -> bool:
         return False
 
-    def _waits(self, terms: Terms) -> bool:
+    @property
+    def pays_on_last_price(self) -> bool:
+        return False
+
+    def always_waits(self, terms: Terms) -> bool:
         """Whether the European option is always worth at least what exercise pays."""
-        rates, yields = (
-            terms.sign * np.array(values_of(x)) for x in (self.rate, *self.model.yields)
-        )
-        costless = self.average == "none" and yields.max() <= 0 <= rates.min()
-        return bool(len(terms.terminal) == 1 or costless)
+        rates = terms.sign * np.array(values_of(terms.calendar.rate))
+        yields = terms.sign * np.array(values_of(*terms.model.yields))
+        waiting_is_free = self.average == "none" and yields.max() <= 0 <= rates.min()
+        return bool(len(terms.terminal) == 1 or waiting_is_free)
 
-    def versions(self, dimension: int) -> dict[str, int]:
-        corrected = self.average == "none" and not self._waits(self.terms(dimension))
-        return {"exercise policy": 2} if corrected else {}
-
-    def _state(self, terms: Terms, prices: Prices) -> list[Stage]:
-        """The price on each date, and what else the policy looks at."""
+    def state(self, terms: Terms, prices: Prices) -> list[Stage]:
+        """The price on each date, and the one other thing that the policy looks at."""
         logs = prices.logs()
         spot = prices.price(logs)
         if self.average == "geometric":
@@ -76,61 +97,87 @@ class American(Option):
             return [spot, spot]
         return [spot, after_zeros(prices.state, 1) if terms.today else prices.state]
 
-    def _factors(self, terms: Terms) -> Floats:
-        """For `boundary.exercise`. On the last date the carry is made negative."""
-        times = terms.calendar.fixings
-        discounts = terms.calendar.discounts(times)
-        kept = np.expm1(-np.diff(integral(times, self.model.yields[0])))
-        a = np.append(terms.sign * discounts[:-1] * kept, 0)
-        b = np.append(-terms.sign * terms.strike * np.diff(discounts), -1)
-        return np.column_stack([discounts, a, b])
-
-    @property
-    def needs_fit(self) -> bool:
-        return True
-
-    def fit(self, dimension: int, seed: int, effort: int = 0) -> Fitted:
-        """Always by the bridge, so that every construction follows one policy."""
-        terms = self.terms(dimension)
-        if self._waits(terms):
-            return {}
-        start, (discounts, a, b) = start_of(dimension), self._factors(terms).T
-        simulated = terms.prices(Source(start, "bridge"))
-        paths = min(_PILOT_PATHS, _PILOT_PRICES >> (terms.calendar.dates - 1).bit_length())
-        if self.average == "none" and simulated.state is None:
-            paths = min(paths, _PILOT_PATHS // 2)
-        prices, others = _pilot(start, self._state(terms, simulated), paths, seed)
-        strike, sign = terms.strike, terms.sign
-        if self.average != "none":
-            return {"policy": least_squares.fit(prices, others, discounts, strike, sign)}
-        protection = discounts[-1] * np.maximum(sign * (strike - prices[-1]), 0)
-        carries = a[:, None] * prices + b[:, None]
-        falling = carries < 0
-        if sign < 0 and protection.std() > strike:  # then a put's own gains are the less noisy
-            carries[:-1] = np.diff(discounts[:, None] * (strike - prices), axis=0)
-        prices[(sign * (prices - strike) <= 0) | ~falling] = np.nan
-        states = None if simulated.state is None else others
-        return {"boundary": boundary.fit(prices, states, carries, protection, sign)}
-
-    def payoff(self, terms: Terms, prices: Prices, fitted: Fitted) -> Stage:
-        if self._waits(terms):
+    def payment(self, terms: Terms, prices: Prices, fit: Fit | None) -> Stage:
+        if self.always_waits(terms):
             return terms.vanilla(prices.arithmetic(terms.terminal))
-        state, factors = self._state(terms, prices), self._factors(terms)
-        policy = np.array(fitted["boundary" if self.average == "none" else "policy"], order="C")
+        assert isinstance(fit, ExercisePolicy)
+        state, carry = self.state(terms, prices), _carry_table(terms)
         if self.average == "none":
-            return Stage(boundary.exercise, 1, *state, policy, factors, terms.strike, terms.sign)
-        discounts = factors[:, 0].copy()
+            levels = np.array(fit.boundary, order="C")
+            return Stage(boundary.exercise, 1, *state, levels, carry, terms.strike, terms.sign)
+        policy, discounts = np.array(fit.regression, order="C"), carry[:, 0].copy()
         return Stage(least_squares.exercise, 1, *state, policy, discounts, terms.strike, terms.sign)
 
     def formula(self, terms: Terms) -> float | None:
-        return terms.average_value(terms.terminal, geometric=False) if self._waits(terms) else None
+        if not self.always_waits(terms):
+            return None
+        return terms.average_value(terms.terminal, geometric=False)
 
 
-def _pilot(start: Stage, state: list[Stage], paths: int, seed: int) -> Floats:
+def _carry_table(terms: Terms) -> Floats:
+    """For each date: its discount, and the slope and constant of its carry as a line in the price.
+
+    The carry is what the discounted exercise value gains, on average, by waiting one date. On the
+    last date it is made negative, so that the holder exercises.
+    """
+    times = terms.calendar.fixings
+    discounts = terms.calendar.discounts(times)
+    dividends_lost = np.expm1(-np.diff(integral(times, terms.model.yields[0])))
+    slopes = np.append(terms.sign * discounts[:-1] * dividends_lost, 0)
+    constants = np.append(-terms.sign * terms.strike * np.diff(discounts), -1)
+    return np.column_stack([discounts, slopes, constants])
+
+
+@dataclass(frozen=True)
+class _ExercisePilot(NeedsPilot, HasCorrections):
+    option: American
+    market: Market
+
+    def version(self, dimension: int) -> str:
+        terms = self.option.terms(self.market, dimension)
+        has_boundary = self.option.average == "none" and not self.option.always_waits(terms)
+        return "exercise policy 2" if has_boundary else ""
+
+    def restore(self, arrays: Arrays) -> ExercisePolicy:
+        return ExercisePolicy(boundary=arrays.get("boundary"), regression=arrays.get("policy"))
+
+    def fit(self, dimension: int, seed: int, effort: int) -> ExercisePolicy:
+        """Always by the bridge, so that every construction follows one policy."""
+        option, terms = self.option, self.option.terms(self.market, dimension)
+        if option.always_waits(terms):
+            return ExercisePolicy()
+        normals = start_of(dimension)
+        simulated = terms.prices(Source(normals, "bridge"))
+        paths = min(_PILOT_PATHS, _PILOT_PRICES >> (terms.calendar.dates - 1).bit_length())
+        if option.average == "none" and simulated.state is None:  # one number to fit for each date
+            paths = min(paths, _PILOT_PATHS // 2)
+        prices, others = _simulate(normals, option.state(terms, simulated), paths, seed)
+        if option.average == "none":
+            states = None if simulated.state is None else others
+            return ExercisePolicy(boundary=_fit_boundary(terms, prices, states))
+        discounts = _carry_table(terms)[:, 0]
+        regression = least_squares.fit(prices, others, discounts, terms.strike, terms.sign)
+        return ExercisePolicy(regression=regression)
+
+
+def _fit_boundary(terms: Terms, prices: Floats, states: Floats | None) -> Floats:
+    strike, sign = terms.strike, terms.sign
+    discounts, slopes, constants = _carry_table(terms).T
+    protection = discounts[-1] * np.maximum(sign * (strike - prices[-1]), 0)
+    carries = slopes[:, None] * prices + constants[:, None]
+    waiting_costs = carries < 0
+    if sign < 0 and protection.std() > strike:  # then a put's own gains are the less noisy
+        carries[:-1] = np.diff(discounts[:, None] * (strike - prices), axis=0)
+    prices[(sign * (prices - strike) <= 0) | ~waiting_costs] = np.nan  # never exercised there
+    return boundary.fit(prices, states, carries, protection, sign)
+
+
+def _simulate(normals: Stage, state: list[Stage], paths: int, seed: int) -> Floats:
+    """The two stages of the state on the pilot's paths, as (2, dates, paths)."""
     sample = np.empty((2, state[0].rows, paths))
     for at in range(0, paths, _PILOT_BATCH):
-        normals = pilot_normals(seed, "exercise", start.rows, _PILOT_BATCH, at)
-        sample[:, :, at : at + _PILOT_BATCH] = evaluate(start, state, normals)
-    if not sample.max() < 1e100:
+        points = pilot_normals(seed, "exercise", normals.rows, _PILOT_BATCH, at)
+        sample[:, :, at : at + _PILOT_BATCH] = evaluate(normals, state, points)
+    if not sample.max() < _MAX_PRICE:
         raise InputError("the model's prices overflow. Lower the volatility or the maturity.")
     return sample

@@ -1,21 +1,25 @@
 """European options that a barrier switches on or off."""
 
 import math
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import model_validator
 
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.parameters import NonNegative, Positive
 from qmcstudy.kernels.jit import Floats, kernel
 from qmcstudy.kernels.stages import Stage
+from qmcstudy.problems.finance.conditional_means import Claim, Knock
 from qmcstudy.problems.finance.models.law import Law, Lognormals, vanilla_mean
+from qmcstudy.problems.finance.models.model import Model
 from qmcstudy.problems.finance.models.prices import Prices
-from qmcstudy.problems.finance.payoffs.claims import Claim, Knock
-from qmcstudy.problems.finance.payoffs.monitoring import Monitored, flat_motion, survival
-from qmcstudy.problems.finance.payoffs.terms import Terms
-from qmcstudy.problems.problem import Fitted
+from qmcstudy.problems.finance.payoffs.monitoring import Monitored, flat_log_return, survival
+from qmcstudy.problems.finance.terms import Terms
+from qmcstudy.problems.problem import Fit
+
+#: exp of more than this would overflow in the weight of the mirrored paths.
+_MAX_MIRROR_POWER = 600
 
 
 @kernel
@@ -35,40 +39,50 @@ class Barrier(Monitored):
     kind = "barrier"
     summary = "a call or put that is knocked in or out if the price reaches a barrier"
 
+    example: ClassVar[Mapping[str, Any]] = {
+        "strike": 100,
+        "barrier": 85,
+        "barrier_type": "down-and-out",
+    }
+
     strike: NonNegative
     barrier: Positive
     barrier_type: Literal["up-and-out", "up-and-in", "down-and-out", "down-and-in"]
 
     @property
     def _side(self) -> float:
-        return 1.0 if self.barrier_type.startswith("up") else -1.0
+        return 1.0 if self.barrier_type in ("up-and-out", "up-and-in") else -1.0
 
-    @model_validator(mode="after")
-    def _not_yet_crossed(self) -> Self:
-        spot = self.model.spots[0]
+    @property
+    def _switches_on(self) -> bool:
+        return self.barrier_type in ("up-and-in", "down-and-in")
+
+    def check_model(self, model: Model) -> None:
+        super().check_model(model)
+        spot = model.spots[0]
         if self._side * (spot - self.barrier) > 0:
-            raise InputError(
-                f"barrier: the spot of {spot:g} is already past the {self.barrier_type} barrier at "
-                f"{self.barrier:g}. Move the barrier, or change barrier_type."
+            raise InputError.about(
+                "barrier",
+                f"the spot of {spot:g} is already past the {self.barrier_type} barrier at "
+                f"{self.barrier:g}. Move the barrier, or change barrier_type.",
             )
-        return self
 
-    def payoff(self, terms: Terms, prices: Prices, fitted: Fitted) -> Stage:
+    def payment(self, terms: Terms, prices: Prices, fit: Fit | None) -> Stage:
         payment = terms.vanilla(prices.arithmetic(terms.terminal))
-        if self.always:
+        if self.watches_always:
             alive = survival(prices, self.barrier, self._side)
-            return Stage(_weigh, 1, payment, alive, self.barrier_type.endswith("in"))
+            return Stage(_weigh, 1, payment, alive, self._switches_on)
         extreme = prices.price(prices.log_extreme(self._side))
-        on_touch = float(self.barrier_type.endswith("in"))
+        on_touch = float(self._switches_on)
         return Stage(_knock, 1, payment, extreme, self.barrier, self._side, on_touch)
 
     def claim(self, terms: Terms) -> Claim | None:
-        knock = Knock(self.barrier, self._side, self.barrier_type.endswith("in"))
-        return None if self.always else Claim("vanilla", terms.terminal, knock=knock)
+        knock = Knock(self.barrier, self._side, self._switches_on)
+        return None if self.watches_always else Claim("vanilla", terms.terminal, knock=knock)
 
     @property
     def is_continuous(self) -> bool:
-        return self.always
+        return self.watches_always
 
     @property
     def is_bounded(self) -> bool:
@@ -76,18 +90,21 @@ class Barrier(Monitored):
 
     def formula(self, terms: Terms) -> float | None:
         """By reflection: the paths that end on the safe side, less their mirror images."""
-        if not self.always or not (found := flat_motion(terms)):
+        log_return = flat_log_return(terms) if self.watches_always else None
+        if log_return is None:
             return None
-        (mean, deviation), spot = found, math.log(terms.model.spots[0])
+        mean, deviation = log_return.mean, log_return.deviation
+        spot = math.log(terms.model.spots[0])
         gap = math.log(self.barrier) - spot
-        if abs(power := 2 * mean * gap / deviation**2) > 600:
+        power = 2 * mean * gap / deviation**2
+        if abs(power) > _MAX_MIRROR_POWER:
             return None
         law = Lognormals(spot + mean + deviation**2 / 2, deviation)
         mirrored = Lognormals(law.log_mean + 2 * gap, deviation, power)
         out = self._on_safe_side(law, terms) - self._on_safe_side(mirrored, terms)
         out = max(out, 0.0) if self._side * gap > 0 else 0.0
         whole = vanilla_mean(law, terms.strike, terms.sign)
-        return terms.discount * (whole - out if self.barrier_type.endswith("in") else out)
+        return terms.discount * (whole - out if self._switches_on else out)
 
     def _on_safe_side(self, law: Law, terms: Terms) -> float:
         """The mean of the payment where the last price is on the spot's side of the barrier."""

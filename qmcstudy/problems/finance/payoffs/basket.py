@@ -5,12 +5,13 @@ from typing import Literal
 from qmcstudy.inputs.parameters import Real
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage
+from qmcstudy.problems.finance.conditional_means import Claim
 from qmcstudy.problems.finance.models.prices import Prices
 from qmcstudy.problems.finance.payoffs.averaged import Averaged
-from qmcstudy.problems.finance.payoffs.claims import Claim
-from qmcstudy.problems.finance.payoffs.terms import Terms
-from qmcstudy.problems.finance.payoffs.weights import last_date
-from qmcstudy.problems.problem import Features, Fitted
+from qmcstudy.problems.finance.terms import Terms
+from qmcstudy.problems.finance.weights import last_date
+from qmcstudy.problems.problem import Fit
+from qmcstudy.problems.protocols import Features
 
 
 class Basket(Averaged):
@@ -26,10 +27,10 @@ class Basket(Averaged):
     def claim(self, terms: Terms) -> Claim:
         return Claim("vanilla", terms.average, self.average == "geometric")
 
-    def payoff(self, terms: Terms, prices: Prices, fitted: Fitted) -> Stage:
+    def payment(self, terms: Terms, prices: Prices, fit: Fit | None) -> Stage:
         return terms.vanilla(prices.average(terms.average, self.average == "geometric"))
 
-    def surfaces(self, terms: Terms, prices: Prices) -> Features:
+    def features(self, terms: Terms, prices: Prices) -> Features:
         return terms.average_features(prices, self.average == "geometric")
 
     def formula(self, terms: Terms) -> float | None:

@@ -13,13 +13,15 @@ from qmcstudy.kernels.elementary import exp
 from qmcstudy.kernels.intrinsics import fma
 from qmcstudy.kernels.jit import Floats, kernel
 from qmcstudy.kernels.stages import Stage, linear_combination
-from qmcstudy.problems.finance.models.law import Lognormals
+from qmcstudy.problems.finance.conditional_means import Claim
+from qmcstudy.problems.finance.models.law import Law, Lognormals
+from qmcstudy.problems.finance.models.model import Model
 from qmcstudy.problems.finance.models.prices import Prices
 from qmcstudy.problems.finance.payoffs.averaged import Averaged
-from qmcstudy.problems.finance.payoffs.claims import Claim
-from qmcstudy.problems.finance.payoffs.terms import Terms
-from qmcstudy.problems.finance.payoffs.weights import DateWeights, last_date, over_dates
-from qmcstudy.problems.problem import Features, Fitted
+from qmcstudy.problems.finance.terms import Terms
+from qmcstudy.problems.finance.weights import DateWeights, last_date, over_dates
+from qmcstudy.problems.problem import Fit
+from qmcstudy.problems.protocols import Features
 
 
 @kernel
@@ -60,21 +62,33 @@ class Digital(Averaged):
     weights: DateWeights = "equal"
 
     @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def _keys_suit_the_variant(self) -> Self:
         if self.variant == "papageorgiou":
-            if self.model.asset_count > 1 or self.average == "geometric":
-                raise InputError(
-                    "variant: Papageorgiou's digital is an arithmetic mean for one asset. "
-                    "Leave out `assets` and `average`."
-                )
-        elif self.strike is None:
-            raise InputError("strike: this key is required. Add it.")
-        elif self.average == "none" and self.weights != "equal":
-            raise InputError("weights: they need an average. Set `average`, or leave them out.")
+            return self
+        if self.strike is None:
+            raise InputError.about("strike", "this key is required. Add it.")
+        if self.average == "none" and self.weights != "equal":
+            raise InputError.about(
+                "weights", "they need an average. Set `average`, or leave them out."
+            )
         return self
 
+    def check_model(self, model: Model) -> None:
+        super().check_model(model)
+        is_plain = model.asset_count == 1 and self.average != "geometric"
+        if self.variant == "papageorgiou" and not is_plain:
+            raise InputError.about(
+                "variant",
+                "Papageorgiou's digital is an arithmetic mean for one asset. "
+                "Leave out `assets` and `average`.",
+            )
+
+    @property
+    def pays_on_last_price(self) -> bool:
+        return self.variant == "cash" and self.average == "none"
+
     def date_weights(self, fixings: Floats) -> Floats:
-        if self.variant == "cash" and self.average == "none":
+        if self.pays_on_last_price:
             return last_date(len(fixings))
         return over_dates(self.weights, len(fixings))
 
@@ -93,7 +107,7 @@ class Digital(Averaged):
         claim = Claim("cash", terms.average, self.average == "geometric")
         return claim if self.variant == "cash" else None
 
-    def payoff(self, terms: Terms, prices: Prices, fitted: Fitted) -> Stage:
+    def payment(self, terms: Terms, prices: Prices, fit: Fit | None) -> Stage:
         if self.variant == "cash":
             underlying = prices.average(terms.average, self.average == "geometric")
             return Stage(_cash, 1, underlying, terms.strike, terms.sign, terms.discount)
@@ -101,7 +115,7 @@ class Digital(Averaged):
         total = Stage(_sum_after_moves, 1, prices.logs(), moves, terms.average, terms.sign)
         return linear_combination([(terms.discount * prices.level, total)])
 
-    def surfaces(self, terms: Terms, prices: Prices) -> Features:
+    def features(self, terms: Terms, prices: Prices) -> Features:
         if self.variant == "cash":
             return terms.average_features(prices, self.average == "geometric")
         return Features(_moves(terms, prices))
@@ -109,25 +123,34 @@ class Digital(Averaged):
     def formula(self, terms: Terms) -> float | None:
         if self.variant == "papageorgiou":
             return _papageorgiou_value(terms)
-        if (found := terms.exchange(terms.average)) and isinstance(ratio := found[0], Lognormals):
-            # In cash, not in the second asset, the ratio's logarithm has another mean.
-            rows = np.sign(terms.average)
-            long, short = (terms.law(np.maximum(k * rows, 0), geometric=True) for k in (1, -1))
-            assert isinstance(long, Lognormals)
-            assert isinstance(short, Lognormals)
-            tilt = (ratio.deviation**2 - long.deviation**2 + short.deviation**2) / 2
-            ratio = replace(ratio, log_mean=ratio.log_mean + tilt)
-            return terms.discount * ratio.probability(1.0, terms.sign)
-        if terms.strike == 0 and not terms.is_spread:
+        if exchange := terms.exchange(terms.average):
+            return _exchange_value(terms, exchange.ratio)
+        if terms.strike <= 0 and not terms.is_spread:
             return terms.discount if terms.sign > 0 else 0.0
-        law = terms.law(terms.average, self.average == "geometric")
-        return None if law is None else terms.discount * law.probability(terms.strike, terms.sign)
+        return _cash_value(terms, terms.law(terms.average, self.average == "geometric"))
 
     def limit_formula(self, terms: Terms) -> float | None:
         if self.variant != "cash" or self.average != "none":
             return None
-        law = terms.model.limit_law(terms.calendar)
-        return None if law is None else terms.discount * law.probability(terms.strike, terms.sign)
+        return _cash_value(terms, terms.model.limit_law(terms.calendar))
+
+
+def _cash_value(terms: Terms, law: Law | None) -> float | None:
+    if law is None:
+        return None
+    return terms.discount * law.probability(max(terms.strike, 0.0), terms.sign)
+
+
+def _exchange_value(terms: Terms, ratio: Lognormals) -> float:
+    """Paid in cash, not in the second asset, so the logarithm of the ratio has another mean."""
+    sides = np.sign(terms.average)
+    long = terms.law(np.maximum(sides, 0), geometric=True)
+    short = terms.law(np.maximum(-sides, 0), geometric=True)
+    assert isinstance(long, Lognormals)
+    assert isinstance(short, Lognormals)
+    tilt = (ratio.deviation**2 - long.deviation**2 + short.deviation**2) / 2
+    in_cash = replace(ratio, log_mean=ratio.log_mean + tilt)
+    return terms.discount * in_cash.probability(1.0, terms.sign)
 
 
 def _moves(terms: Terms, prices: Prices) -> Stage:

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 from qmcstudy.inputs.parameters import NonNegative
 from qmcstudy.kernels.stages import Stage
+from qmcstudy.problems.finance.conditional_means import Claim
 from qmcstudy.problems.finance.models.prices import Prices
-from qmcstudy.problems.finance.payoffs.claims import Claim
 from qmcstudy.problems.finance.payoffs.option import Option
-from qmcstudy.problems.finance.payoffs.terms import Terms
-from qmcstudy.problems.finance.payoffs.weights import last_date
-from qmcstudy.problems.problem import Features, Fitted
+from qmcstudy.problems.finance.terms import Terms
+from qmcstudy.problems.finance.weights import last_date
+from qmcstudy.problems.problem import Fit
+from qmcstudy.problems.protocols import Features
 
 
 class European(Option):
@@ -18,11 +19,11 @@ class European(Option):
 
     strike: NonNegative
 
-    def surfaces(self, terms: Terms, prices: Prices) -> Features:
+    def features(self, terms: Terms, prices: Prices) -> Features:
         last = replace(terms, date_weights=last_date(len(terms.date_weights)))
         return last.average_features(prices, geometric=False)
 
-    def payoff(self, terms: Terms, prices: Prices, fitted: Fitted) -> Stage:
+    def payment(self, terms: Terms, prices: Prices, fit: Fit | None) -> Stage:
         return terms.vanilla(prices.arithmetic(terms.terminal))
 
     def claim(self, terms: Terms) -> Claim:

@@ -1,6 +1,7 @@
 """Options on the highest or lowest price, from the spot on."""
 
 import math
+from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
@@ -9,16 +10,19 @@ from pydantic import model_validator
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.parameters import NonNegative
 from qmcstudy.kernels.stages import Stage, linear_combination
-from qmcstudy.paths.motion import Motion
+from qmcstudy.problems.finance.market import Market
 from qmcstudy.problems.finance.models.prices import Prices
 from qmcstudy.problems.finance.payoffs.monitoring import (
     Monitored,
     chance_of_reaching,
-    flat_motion,
+    flat_log_return,
     log_extreme,
 )
-from qmcstudy.problems.finance.payoffs.terms import Terms
-from qmcstudy.problems.problem import Fitted
+from qmcstudy.problems.finance.terms import Terms
+from qmcstudy.problems.problem import Fit
+
+#: The formula's quadrature: how many deviations it goes out, and its Gauss-Legendre panels.
+_DEVIATIONS, _NODES_IN_A_PANEL, _MAX_PANELS = 12, 12, 4096
 
 
 class Lookback(Monitored):
@@ -31,17 +35,14 @@ class Lookback(Monitored):
     @model_validator(mode="after")
     def _has_a_strike(self) -> Self:
         if self.strike_type == "fixed" and self.strike is None:
-            raise InputError(
-                "strike: this key is required. Add it, or set strike_type = 'floating'."
+            raise InputError.about(
+                "strike", "this key is required. Add it, or set strike_type = 'floating'."
             )
         return self
 
-    @property
-    def factors(self) -> int:
-        return self.model.factors + self.always
-
-    def motion(self, dimension: int) -> Motion | None:
-        return None if self.always else super().motion(dimension)
+    def market(self, plain: Market) -> Market:
+        """The extreme between two dates is drawn by a normal of its own."""
+        return replace(super().market(plain), spare_normals=1 if self.watches_always else 0)
 
     @property
     def _side(self) -> float:
@@ -53,17 +54,21 @@ class Lookback(Monitored):
 
     def formula(self, terms: Terms) -> float | None:
         """The extreme's mean beyond an edge is the integral of its chance of passing each level."""
-        if not self.always or not (found := flat_motion(terms)):
+        log_return = flat_log_return(terms) if self.watches_always else None
+        if log_return is None:
             return None
-        side, spot, (mean, deviation) = self._side, float(terms.model.spots[0]), found
+        mean, deviation = log_return.mean, log_return.deviation
+        side, spot = self._side, float(terms.model.spots[0])
         fixed = self.strike_type == "fixed"
-        if (edge := side * max(side * spot, side * terms.strike) if fixed else spot) == 0:
+        edge = side * max(side * spot, side * terms.strike) if fixed else spot
+        if edge == 0:
             return 0.0
         low = side * math.log(edge / spot)
-        high = max(low, side * mean + side * deviation**2, side * mean) + 12 * deviation
-        if (panels := math.ceil((high - low) / deviation * (1 + abs(mean) / deviation))) > 4096:
+        high = max(low, side * mean + side * deviation**2, side * mean) + _DEVIATIONS * deviation
+        panels = math.ceil((high - low) / deviation * (1 + abs(mean) / deviation))
+        if panels > _MAX_PANELS:
             return None
-        nodes, weights = np.polynomial.legendre.leggauss(12)
+        nodes, weights = np.polynomial.legendre.leggauss(_NODES_IN_A_PANEL)
         width = (high - low) / panels
         levels = low + width * (np.arange(panels)[:, None] + (nodes + 1) / 2)
         chances = chance_of_reaching(levels, side * mean, deviation)
@@ -71,9 +76,9 @@ class Lookback(Monitored):
         against = terms.strike if fixed else terms.arithmetic_mean(terms.terminal)
         return terms.discount * (excess + side * (edge - against))
 
-    def payoff(self, terms: Terms, prices: Prices, fitted: Fitted) -> Stage:
+    def payment(self, terms: Terms, prices: Prices, fit: Fit | None) -> Stage:
         side, start = self._side, prices.log_of(terms.model.spots[0])
-        logs = log_extreme(prices, side) if self.always else prices.log_extreme(side, start)
+        logs = log_extreme(prices, side) if self.watches_always else prices.log_extreme(side, start)
         extreme = prices.price(logs)
         if self.strike_type == "fixed":
             return terms.vanilla(extreme)

@@ -2,58 +2,63 @@
 
 import math
 from dataclasses import replace
-from typing import Literal, Self
+from typing import Literal, NamedTuple
 
 import numpy as np
-from pydantic import model_validator
 from scipy.special import log_ndtr, ndtr
 
 from qmcstudy.errors import InputError
+from qmcstudy.inputs.parameters import listed
 from qmcstudy.kernels.elementary import exp, log, normal_cdf
 from qmcstudy.kernels.jit import Floats, kernel
 from qmcstudy.kernels.stages import Stage
-from qmcstudy.problems.finance.calendar import Calendar, Curve
+from qmcstudy.problems.finance.curves import Curve
+from qmcstudy.problems.finance.market import Market
 from qmcstudy.problems.finance.models.black_scholes import BlackScholes
 from qmcstudy.problems.finance.models.prices import Prices
 from qmcstudy.problems.finance.payoffs.option import Option
-from qmcstudy.problems.finance.payoffs.terms import Terms
+from qmcstudy.problems.finance.terms import Terms
 
 
 class Monitored(Option):
     monitoring: Literal["dates", "continuous"] = "dates"
 
     @property
-    def always(self) -> bool:
+    def watches_always(self) -> bool:
         return self.monitoring == "continuous"
 
-    @model_validator(mode="after")
-    def _has_no_jumps(self) -> Self:
-        if self.always and self.model.jumps:
-            raise InputError(
-                f"monitoring: the {self.model.name} model jumps between dates, where a Brownian "
-                'bridge cannot follow it. Use "dates", with many of them.'
+    def market(self, plain: Market) -> Market:
+        if self.watches_always and plain.model.jumps:
+            raise InputError.about(
+                "monitoring",
+                f"the {plain.model.name} model jumps between dates, where a Brownian bridge "
+                'cannot follow it. Use "dates", with many of them.',
             )
-        return self
-
-    def calendar(self, dimension: int) -> Calendar:
-        calendar = super().calendar(dimension)
-        return replace(calendar, today=True) if self.always else calendar
+        return replace(super().market(plain), includes_today=self.watches_always)
 
 
-def flat_motion(terms: Terms) -> tuple[float, float] | None:
-    """The mean and deviation of the last log return, if it is one Brownian motion with drift."""
+class LogReturn(NamedTuple):
+    """The normal law of log(last price / spot)."""
+
+    mean: float
+    deviation: float
+
+
+def flat_log_return(terms: Terms) -> LogReturn | None:
+    """Where the log price is one Brownian motion with a constant drift and volatility."""
     model, calendar = terms.model, terms.calendar
     if not isinstance(model, BlackScholes) or model.asset_count > 1 or model.certain:
         return None
-    levels = calendar.rate, *model.yields, *np.atleast_1d(np.array(model.volatility, object))
+    levels = calendar.rate, *model.yields, *listed(model.volatility)
     if any(isinstance(level, Curve) for level in levels):
         return None
     deviation = model.lowest_volatility * math.sqrt(calendar.span)
-    return float(calendar.accrued(model.yields[0])[-1]) - deviation**2 / 2, deviation
+    growth = float(calendar.accrued(model.yields[0])[-1])
+    return LogReturn(growth - deviation**2 / 2, deviation)
 
 
 def chance_of_reaching(level: Floats, mean: float, deviation: float) -> Floats:
-    """That the maximum of that log return passes a level of 0 or more."""
+    """The chance that such a motion passes a level of 0 or more, by the reflection principle."""
     mirrored = 2 * mean * level / deviation**2 + log_ndtr(-(level + mean) / deviation)
     return np.asarray(ndtr((mean - level) / deviation) + np.exp(mirrored))
 

@@ -1,94 +1,52 @@
-"""Importance sampling: draw y = shift + scale * z in place of the standard normals z.
-
-The weight that keeps the mean is p(y) / q(y) = scale^d exp((|z|^2 - |y|^2) / 2). Unless the user
-gives them, a pilot picks the shift and scale that minimise the second moment E_p[f^2 p / q].
-"""
+"""The pilot of importance sampling: the normal law q that minimises the moment E_p[f^2 p / q]."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from qmcstudy.errors import InputError
-from qmcstudy.kernels.elementary import exp
-from qmcstudy.kernels.intrinsics import fma
-from qmcstudy.kernels.jit import Floats, kernel
-from qmcstudy.kernels.stages import Stage, evaluate, source
-from qmcstudy.problems.pilot import pilot_normals
-from qmcstudy.problems.problem import Fitted, Problem
+from qmcstudy.kernels.jit import Floats
+from qmcstudy.measurements import Arrays
+from qmcstudy.problems.pilot_points import pilot_normals
+from qmcstudy.problems.problem import Fit
 
-SHIFT, SCALE = "importance-shift", "importance-scale"
-#: Present if the pilot never saw a value other than zero.
-BLIND = "importance-blind"
+_SHIFT, _SCALE, _BLIND = "importance-shift", "importance-scale", "importance-blind"
 
-_SEARCH_SCALES = (1.0, 1.5, 2.0, 3.0, 4.5, 7.0, 10.0)
+#: The wider scales that are tried in turn, until the integrand is often other than zero.
+_WIDER_SCALES = (1.5, 2.0, 3.0, 4.5, 7.0, 10.0)
+#: "Often" is at one point in this many.
+_OFTEN = 16
+#: A sample has about this many coordinates, in a number of points within these limits.
+_SAMPLE_COORDINATES = 2**23
+_LEAST_POINTS, _MOST_POINTS = 2**8, 2**14
 _ROUNDS = 12
 _MAX_REGIONS = 4
+#: Weights are even enough if they are worth one in this many of their points.
+_EVEN_ENOUGH = 5
+#: The logarithm of the scale is sought up to this.
+_MAX_LOG_SCALE = 3
 
 
-@kernel
-def _move(out: Floats, z: Floats, shift: Floats, scale: float) -> None:
-    for j in range(z.shape[0]):
-        for i in range(z.shape[1]):
-            out[j, i] = fma(scale, z[j, i], shift[j])
+@dataclass(frozen=True)
+class Proposal(Fit):
+    """The law of shift + scale * z, for standard normals z."""
 
+    shift: Floats
+    scale: float
+    #: Whether the pilot never saw a value other than zero.
+    is_blind: bool = False
 
-@kernel
-def _likelihood_ratio(out: Floats, z: Floats, y: Floats, scale: float) -> None:
-    weight = out[0]
-    weight[:] = z.shape[0] * math.log(scale)
-    for j in range(z.shape[0]):
-        for i in range(weight.size):
-            weight[i] += 0.5 * (z[j, i] - y[j, i]) * (z[j, i] + y[j, i])
-    for i in range(weight.size):
-        weight[i] = exp(weight[i])
+    def arrays(self) -> dict[str, Floats]:
+        arrays = {_SHIFT: self.shift, _SCALE: np.array([self.scale])}
+        if self.is_blind:
+            arrays[_BLIND] = np.ones(1)
+        return arrays
 
-
-def _multiply(out: Floats, value: Floats, weight: Floats) -> None:
-    np.multiply(value, weight, out=out)
-
-
-def change_measure(z: Stage, fitted: Fitted) -> tuple[Stage, Stage]:
-    """The moved normals, and each point's weight."""
-    scale = float(fitted[SCALE][0])
-    moved = Stage(_move, z.rows, z, np.array(fitted[SHIFT]), scale)
-    return moved, Stage(_likelihood_ratio, 1, z, moved, scale)
-
-
-def weigh(value: Stage, weight: Stage) -> Stage:
-    return Stage(_multiply, 1, value, weight)
-
-
-def check(problem: Problem, dimension: int) -> None:
-    """Refuse a given shift or scale that cannot work."""
-    shift, scale = problem.importance_shift, problem.importance_scale
-    if isinstance(shift, tuple) and len(shift) != dimension:
-        raise InputError(
-            f"importance_shift has {len(shift)} entries, but the dimension is {dimension}. "
-            "Give one for each coordinate, or a single number."
-        )
-    if scale is not None and scale**2 <= 0.5:
-        raise InputError(
-            f"importance_scale = {scale} gives the weights infinite variance, so no error bar "
-            "would hold. Use more than 0.71, and preferably at least 1."
-        )
-
-
-def given(problem: Problem, dimension: int, construction: str) -> Fitted:
-    """The user's shift and scale, or nothing if there are none.
-
-    A shift is stated for the steps of a path, so that it means the same under every construction.
-    A single number is spread over the dates, and so moves the end by that many deviations.
-    """
-    if problem.importance_shift is None and problem.importance_scale is None:
-        return {}
-    shift = np.zeros(dimension) + (problem.importance_shift or 0.0)
-    if motion := problem.motion(dimension):
-        if not isinstance(problem.importance_shift, tuple):
-            shift /= np.repeat(np.sqrt(1 / motion.steps), motion.factors)
-        shift = motion.equivalent(shift, construction)
-    return {SHIFT: shift, SCALE: np.array([problem.importance_scale or 1.0])}
+    @classmethod
+    def restore(cls, arrays: Arrays) -> Self:
+        return cls(arrays[_SHIFT], float(arrays[_SCALE][0]), _BLIND in arrays)
 
 
 @dataclass(frozen=True)
@@ -121,7 +79,13 @@ class _Sample:
         return float(terms @ terms / self.count - (terms.sum() / self.count) ** 2)
 
 
-def search(integrand: Callable[[Stage], dict[str, Stage]], dimension: int, seed: int) -> Fitted:
+def sample_size(dimension: int) -> int:
+    """A power of two."""
+    fitting = _SAMPLE_COORDINATES >> (dimension - 1).bit_length()
+    return min(max(fitting, _LEAST_POINTS), _MOST_POINTS)
+
+
+def search(integrand: Callable[[Floats], Floats], dimension: int, seed: int) -> Proposal:
     """Fit the shift and a scale of at least 1 (less would leave the weights unbounded).
 
     The scale first widens until the pilot sees the payoff often. Cross-entropy steps then move
@@ -129,30 +93,28 @@ def search(integrand: Callable[[Stage], dict[str, Stage]], dimension: int, seed:
     minimised from there. Those steps settle on one region, and sampling it alone would lose the
     others with no sign in the error bars. So they start again from the points that it leaves out.
     """
-    start = source(dimension)
-    first = next(iter(integrand(start).values()))
-    count = min(max(2**23 >> (dimension - 1).bit_length(), 2**8), 2**14)
+    count = sample_size(dimension)
 
     def sample(purpose: str, shift: Floats, scale: float) -> _Sample:
         z = pilot_normals(seed, f"importance {purpose}", dimension, count)
         y = shift[:, None] + scale * z
-        values = evaluate(start, [first], y)[0][0]
+        values = integrand(y)
         hit = np.isfinite(values) & (values != 0)
         log_ratio = dimension * math.log(scale) + (_squares(z) - _squares(y))[hit] / 2
         logs = np.log(np.abs(values[hit]))
         return _Sample(y[:, hit], np.sign(values[hit]), logs + log_ratio, logs, count, shift, scale)
 
     shift = np.zeros(dimension)
-    unchanged = {SHIFT: shift, SCALE: np.ones(1)}
+    unchanged = Proposal(shift, 1.0)
     plain = seen = sample("plain", shift, 1.0)
-    for wider in _SEARCH_SCALES[1:]:
-        if len(seen.signs) >= count // 16:
+    for wider in _WIDER_SCALES:
+        if len(seen.signs) >= count // _OFTEN:
             break
         trial = sample(f"scale {wider}", shift, wider)
         if len(trial.signs) > len(seen.signs):
             seen = trial
     if not len(seen.signs):
-        return unchanged | {BLIND: np.ones(1)}
+        return replace(unchanged, is_blind=True)
 
     regions = [_climb(sample, seen, "step")]
     while len(regions) < _MAX_REGIONS:
@@ -163,7 +125,7 @@ def search(integrand: Callable[[Stage], dict[str, Stage]], dimension: int, seed:
         if other is seen or any(r.shift @ other.shift >= r.shift @ r.shift / 2 for r in regions):
             break
         regions.append(other)
-    common = len(plain.signs) >= count // 16
+    common = len(plain.signs) >= count // _OFTEN
     if common:  # the plain sample then stands for whatever the regions leave out
         shift, scale = _least_second_moment([*regions, plain], centred=False)
     else:
@@ -173,7 +135,7 @@ def search(integrand: Callable[[Stage], dict[str, Stage]], dimension: int, seed:
     trusted = common and not _even_weights(plain.log_sizes)[1]
     if trusted and sample("check", shift, scale).variance() >= plain.variance():
         return unchanged
-    return {SHIFT: shift, SCALE: np.array([scale])}
+    return Proposal(shift, scale)
 
 
 def _may_be_more(regions: list[_Sample]) -> bool:
@@ -207,12 +169,12 @@ def _squares(x: Floats) -> Floats:
 
 
 def _even_weights(logs: Floats) -> tuple[Floats, bool]:
-    """Weights that sum to 1, flattened if need be until they are worth a fifth of the points."""
+    """Weights that sum to 1, and whether they had to be flattened to be even enough."""
     power = 1.0
     while True:
         weights = np.exp(power * (logs - logs.max()))
         weights /= weights.sum()
-        if weights @ weights <= 5 / len(logs):
+        if weights @ weights <= _EVEN_ENOUGH / len(logs):
             return weights, power < 1
         power *= 0.8
 
@@ -246,6 +208,8 @@ def _least_second_moment(samples: list[_Sample], *, centred: bool) -> tuple[Floa
         return logs.max() + math.log(total), np.append((centre - y @ weights) * precision, slope)
 
     guess = np.append(shift, math.log(scale) * math.sqrt(dimension))
-    bounds = [(0, 0) if centred else (None, None)] * dimension + [(0, 3 * math.sqrt(dimension))]
+    bounds = [(0, 0) if centred else (None, None)] * dimension + [
+        (0, _MAX_LOG_SCALE * math.sqrt(dimension))
+    ]
     best = minimize(objective, guess, jac=True, bounds=bounds, method="L-BFGS-B").x
     return best[:-1], math.exp(best[-1] / math.sqrt(dimension))

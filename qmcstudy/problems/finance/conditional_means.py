@@ -16,7 +16,7 @@ from qmcstudy.kernels.intrinsics import fma
 from qmcstudy.kernels.jit import Floats, inline, kernel
 from qmcstudy.kernels.stages import Stage, linear_combination, rows_of
 from qmcstudy.problems.finance.models.prices import Prices, after_zeros, weighted_sum
-from qmcstudy.problems.finance.payoffs.terms import Terms
+from qmcstudy.problems.finance.terms import Terms
 
 #: No normal lies further out.
 _FAR = 40.0
@@ -48,6 +48,8 @@ class Line:
     base: Stage
     slopes: Stage
     level: float
+    #: z itself. Neither the base nor the slopes depend on it.
+    normal: Stage
 
     @classmethod
     def along(cls, terms: Terms, prices: Prices, move: Floats) -> Self:
@@ -60,7 +62,7 @@ class Line:
         slopes = terms.model.slopes(terms.calendar, prices, move / length)
         slopes = after_zeros(slopes, terms.today) if terms.today else slopes
         base = Stage(_at_zero, slopes.rows, prices.stage, prices.offset, prices.scale, slopes, z)
-        return cls(base, slopes, prices.level)
+        return cls(base, slopes, prices.level, z)
 
     def _terms(self, claim: Claim) -> tuple[Stage, Stage, Floats]:
         """The lognormal terms whose sum is the average: c, a and the weights."""

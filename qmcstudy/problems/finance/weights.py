@@ -78,4 +78,6 @@ def over_assets(weights: Shares | None, assets: int) -> Floats:
 
 def check_count(key: str, weights: object, count: int, what: str) -> None:
     if isinstance(weights, tuple) and len(weights) != count:
-        raise InputError(f"{key}: there are {len(weights)} for {count} {what}. Give one for each.")
+        raise InputError.about(
+            key, f"there are {len(weights)} for {count} {what}. Give one for each."
+        )

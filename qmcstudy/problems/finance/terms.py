@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,18 @@ from qmcstudy.problems.finance.models.black_scholes import BlackScholes
 from qmcstudy.problems.finance.models.law import Law, Lognormals, vanilla_mean
 from qmcstudy.problems.finance.models.model import Model
 from qmcstudy.problems.finance.models.prices import Prices
-from qmcstudy.problems.finance.payoffs.weights import last_date
-from qmcstudy.problems.problem import Features, Source
+from qmcstudy.problems.finance.weights import last_date
+from qmcstudy.problems.problem import Source
+from qmcstudy.problems.protocols import Features
+
+
+class Exchange(NamedTuple):
+    """An option to give one asset for another, seen in units of the one given (Margrabe, 1978)."""
+
+    #: The law of the price received over the price given.
+    ratio: Lognormals
+    #: The mean of the price given.
+    unit: float
 
 
 @dataclass(frozen=True)
@@ -47,17 +58,15 @@ class Terms:
         z, factors, spare = source.coordinates, self.model.factors, None
         if z.rows > factors * self.calendar.dates:
             own = np.flatnonzero(np.arange(z.rows) % (factors + 1) < factors)
-            source, spare = (
-                replace(source, coordinates=rows_of(z, own)),
-                every(z, factors, factors + 1),
-            )
+            source = replace(source, coordinates=rows_of(z, own))
+            spare = every(z, factors, factors + 1)
         prices = replace(self.model.prices(source, self.calendar), spare=spare)
         return prices.with_today(self.model.spots) if self.calendar.today else prices
 
     @property
     def today(self) -> int:
         """How many of the rows are today's prices."""
-        return self.calendar.today * self.model.asset_count
+        return self.model.asset_count if self.calendar.today else 0
 
     @property
     def forwards(self) -> Floats:
@@ -79,10 +88,11 @@ class Terms:
         """The logarithm of the average, which is nearly linear, and that of the strike."""
         if self.is_spread:
             return Features(prices.arithmetic(self.average), self.strike)
-        level = math.log(self.strike) if self.strike else None
+        level = math.log(self.strike) if self.strike > 0 else None
         return Features(Stage(_log, 1, prices.average(self.average, geometric)), level)
 
     def vanilla_value(self, law: Law | None) -> float | None:
+        """The mean of `vanilla` on an underlying with this law."""
         return None if law is None else self.discount * vanilla_mean(law, self.strike, self.sign)
 
     def arithmetic_mean(self, weights: Floats) -> float:
@@ -98,25 +108,24 @@ class Terms:
             return replace(law, log_mean=law.log_mean + known)
         return law
 
-    def exchange(self, weights: Floats) -> tuple[Law, float] | None:
-        """For one price against another at a strike of 0: their ratio's law, and the second's mean.
-
-        Margrabe's (1978) formula values the option in units of the second.
-        """
+    def exchange(self, weights: Floats) -> Exchange | None:
+        """Where the weights set one lognormal price against another, at a strike of 0."""
         if self.strike or not isinstance(self.model, BlackScholes):
             return None
         rows, means = np.flatnonzero(weights), weights * self.forwards
         if len(rows) != 2 or means[rows].prod() >= 0:
             return None
         variance = self.model.log_variance(self.calendar, np.sign(weights[self.today :]))
-        return Lognormals(math.log(-means.max() / means.min()), math.sqrt(variance)), -means.min()
+        ratio = Lognormals(math.log(-means.max() / means.min()), math.sqrt(variance))
+        return Exchange(ratio, unit=-means.min())
 
     def average_value(self, weights: Floats, geometric: bool) -> float | None:
         """The value of `vanilla` on an average, where there is a formula."""
-        if not geometric and (self.model.certain or (self.strike == 0 and weights.min() >= 0)):
+        never_crosses_strike = self.model.certain or (self.strike <= 0 and weights.min() >= 0)
+        if not geometric and never_crosses_strike:
             return self.discount * max(self.sign * (self.arithmetic_mean(weights) - self.strike), 0)
-        if not geometric and (found := self.exchange(weights)):
-            return self.discount * found[1] * vanilla_mean(found[0], 1.0, self.sign)
+        if not geometric and (exchange := self.exchange(weights)):
+            return self.discount * exchange.unit * vanilla_mean(exchange.ratio, 1.0, self.sign)
         return self.vanilla_value(self.law(weights, geometric))
 
 

@@ -7,18 +7,22 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
+from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import choose
-from qmcstudy.inputs.parameters import listed
+from qmcstudy.inputs.parameters import Parameters, listed
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage, linear_combination
+from qmcstudy.problems.finance.conditional_means import Claim
 from qmcstudy.problems.finance.models.prices import Prices
-from qmcstudy.problems.finance.payoffs.claims import Claim
-from qmcstudy.problems.finance.payoffs.terms import Terms
-from qmcstudy.problems.finance.payoffs.weights import only
+from qmcstudy.problems.finance.terms import Terms
+from qmcstudy.problems.finance.weights import only
+
+#: Sums are nested in groups of this many, since a chain of a thousand stages is too deep to walk.
+_TERMS_IN_A_GROUP = 16
 
 
 @dataclass(frozen=True)
-class Control:
+class ControlClaim:
     #: One line for `qmcstudy list`.
     summary: str
     stage: Callable[[Terms, Prices], Stage]
@@ -26,6 +30,8 @@ class Control:
     mean: Callable[[Terms], float | None]
     #: The same as a weighted sum of claims, for pre-integration.
     claims: Callable[[Terms], list[tuple[float, Claim]]]
+    #: Whether it is a call or a put as the contract is. Otherwise it is a forward.
+    is_option: bool = False
 
 
 def _each_asset(terms: Terms) -> list[tuple[float, Floats]]:
@@ -35,15 +41,15 @@ def _each_asset(terms: Terms) -> list[tuple[float, Floats]]:
 
 
 def _european(terms: Terms, prices: Prices) -> Stage:
-    return total([(w, terms.vanilla(prices.arithmetic(own))) for w, own in _each_asset(terms)])
+    options = [(w, terms.vanilla(prices.arithmetic(own))) for w, own in _each_asset(terms)]
+    return weighted_total(options)
 
 
-def total(options: list[tuple[float, Stage]]) -> Stage:
-    while len(options) > 16:  # a chain of a thousand stages would be too deep to walk
-        options = [
-            (1.0, linear_combination(options[k : k + 16])) for k in range(0, len(options), 16)
-        ]
-    return linear_combination(options)
+def weighted_total(terms: list[tuple[float, Stage]]) -> Stage:
+    while len(terms) > _TERMS_IN_A_GROUP:
+        starts = range(0, len(terms), _TERMS_IN_A_GROUP)
+        terms = [(1.0, linear_combination(terms[at : at + _TERMS_IN_A_GROUP])) for at in starts]
+    return linear_combination(terms)
 
 
 def _european_mean(terms: Terms) -> float | None:
@@ -62,31 +68,33 @@ def _geometric_forward_mean(terms: Terms) -> float | None:
 
 
 CONTROLS = {
-    "forward": Control(
+    "forward": ControlClaim(
         "the discounted price at maturity minus the strike",
         lambda terms, prices: terms.forward(prices.arithmetic(terms.terminal)),
         lambda terms: terms.discount * (terms.arithmetic_mean(terms.terminal) - terms.strike),
         lambda terms: [(1.0, Claim("forward", terms.terminal))],
     ),
-    "european": Control(
+    "european": ControlClaim(
         "the European option; with several assets, the weighted mean of one on each",
         _european,
         _european_mean,
         lambda terms: [(weight, Claim("vanilla", own)) for weight, own in _each_asset(terms)],
+        is_option=True,
     ),
-    "geometric": Control(
+    "geometric": ControlClaim(
         "the option on the geometric average",
         lambda terms, prices: terms.vanilla(prices.geometric(terms.average)),
         lambda terms: terms.average_value(terms.average, geometric=True),
         lambda terms: [(1.0, Claim("vanilla", terms.average, geometric=True))],
+        is_option=True,
     ),
-    "arithmetic-forward": Control(
+    "arithmetic-forward": ControlClaim(
         "the discounted arithmetic average minus the strike",
         lambda terms, prices: terms.forward(prices.arithmetic(terms.average)),
         lambda terms: terms.discount * (terms.arithmetic_mean(terms.average) - terms.strike),
         lambda terms: [(1.0, Claim("forward", terms.average))],
     ),
-    "geometric-forward": Control(
+    "geometric-forward": ControlClaim(
         "the discounted geometric average minus the strike",
         lambda terms, prices: terms.forward(prices.geometric(terms.average)),
         _geometric_forward_mean,
@@ -95,8 +103,30 @@ CONTROLS = {
 }
 
 
-def _names(value: Any) -> tuple[str, ...]:
+def _read_names(value: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(choose(name, CONTROLS, "control") for name in listed(value)))
 
 
-Controls = Annotated[tuple[str, ...], BeforeValidator(_names)]
+class Controls(Parameters):
+    """The built-in controls that a contract is asked for."""
+
+    controls: Annotated[tuple[str, ...], BeforeValidator(_read_names)] = ()
+
+    def means(self, terms: Terms) -> dict[str, float]:
+        """Raises InputError for a control whose mean is not known under these terms."""
+        means = {}
+        for name in self.controls:
+            mean = CONTROLS[name].mean(terms)
+            if mean is None:
+                known = [other for other, each in CONTROLS.items() if each.mean(terms) is not None]
+                which = "for a spread" if terms.is_spread else f"under the {terms.model.name} model"
+                raise InputError.about(
+                    "controls",
+                    f"'{name}' has no known mean {which}. Choose from: {', '.join(known)}.",
+                )
+            means[name] = mean
+        return means
+
+    def unbounded(self, terms: Terms) -> list[str]:
+        """Those that grow with the prices, which all but puts do."""
+        return [name for name in self.controls if terms.sign > 0 or not CONTROLS[name].is_option]

@@ -3,13 +3,11 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 import qmcstudy as qs
-from qmcstudy.methods.importance import SCALE, SHIFT
-from qmcstudy.methods.integrand import VARIANCE_REDUCTIONS
 from tests.support import asian, of_function
 
 BOTH = ["none", "importance"]
 
-REDUCTIONS = [name for name in VARIANCE_REDUCTIONS if name != "preintegration"]
+REDUCTIONS = ["none", "antithetic", "importance", "antithetic+importance"]
 
 
 def assert_unbiased(results):
@@ -23,7 +21,7 @@ def assert_unbiased(results):
 
 def pilot(study):
     cell = next(cell for cell in study.cells() if cell.method.variance_reduction == "importance")
-    return study.integrand(cell).pilot(study.seed)
+    return study.integrand(cell).fit_pilot(study.seed).reductions["importance"]
 
 
 def test_every_reduction_is_unbiased_with_every_kind_of_sequence_and_construction():
@@ -86,8 +84,8 @@ def test_a_given_shift_is_the_same_drift_under_every_construction(shift):
 def test_the_pilot_finds_the_best_scale_for_the_eighth_moment():
     grid = {"sequence": "random", "variance_reduction": BOTH, "dimension": 1, "n": 2**16}
     study = qs.Study({"kind": "normal-moment"}, grid, replicates=256)
-    assert pilot(study)[SCALE][0] == pytest.approx(3, abs=0.05)
-    assert abs(pilot(study)[SHIFT][0]) < 0.05
+    assert pilot(study).scale == pytest.approx(3, abs=0.05)
+    assert abs(pilot(study).shift[0]) < 0.05
     variance = qs.run(study)["estimate"].sel(variance_reduction="importance").var(ddof=1) * 2**16
     assert variance == pytest.approx(16_279, rel=4 * np.sqrt(2 / 255))
     assert 2_016_000 / variance > 100
@@ -118,8 +116,8 @@ def test_the_pilot_does_as_well_as_the_best_shift_for_a_call(strike, dimension):
 
     problem = {"kind": "european", "strike": strike, "volatility": 0.3, "interest_rate": 0.05}
     fitted = pilot(asian(problem=problem, variance_reduction="importance", dimension=dimension))
-    end, *others = fitted[SHIFT]
-    ours = variance(end, np.sum(np.square(others)), fitted[SCALE][0])
+    end, *others = fitted.shift
+    ours = variance(end, np.sum(np.square(others)), fitted.scale)
     assert ours < 1.1 * min(map(variance, np.linspace(0, 3, 61)))
 
 
@@ -148,7 +146,7 @@ def test_a_constant_is_not_made_noisy():
 
 def test_a_pilot_is_stored_and_not_fitted_again(tmp_path, monkeypatch):
     qs.run(asian(variance_reduction="importance"), tmp_path / "s")
-    monkeypatch.delattr("qmcstudy.methods.importance.search")
+    monkeypatch.delattr("qmcstudy.methods.reductions.importance.search")
     larger = asian(8, variance_reduction="importance", sequence=["sobol", "random"])
     assert qs.run(larger, tmp_path / "s")["estimate"].count() == 2 * 2 * 8
 
@@ -182,6 +180,6 @@ def test_the_pilot_only_widens_where_the_regions_are_too_many_to_find():
     grid = {"variance_reduction": "importance", "dimension": 64}
     study = of_function(lambda z: z[:, :16].max(axis=1) > 5, 2, 1, {"input": "normal"}, **grid)
     fitted = pilot(study)
-    assert not fitted[SHIFT].any()
+    assert not fitted.shift.any()
     # The second moment is least where 64 s^2 = 63 / (2 - 1 / s^2) + y^2, with y near 5.16.
-    assert fitted[SCALE][0] == pytest.approx(1.114, abs=0.01)
+    assert fitted.scale == pytest.approx(1.114, abs=0.01)

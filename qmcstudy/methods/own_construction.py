@@ -14,17 +14,20 @@ from qmcstudy.inputs.names import quote
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage
 from qmcstudy.problems.problem import Problem
+from qmcstudy.problems.protocols import HasPath
 
 MAX_DIMENSION = 2048
+#: A A^T must give each correlation to within this, which allows for single precision.
+_FACTOR_ERROR = 1e-6
 
 
-def check(problem: Problem, dimension: int) -> None:
+def check(path: HasPath, dimension: int) -> None:
     if dimension > MAX_DIMENSION:
         raise InputError(
             f"your own construction is a dense matrix, so the dimension is limited to "
             f"{MAX_DIMENSION:,}, not {dimension:,}. Lower it."
         )
-    if problem.factor(dimension) is None:
+    if path.factor(dimension) is None:
         raise InputError(
             "your own construction needs a Gaussian vector, and this model also draws jumps or a "
             "clock. Use a built-in construction."
@@ -37,7 +40,9 @@ def turn(normals: Stage, problem: Problem, own: OwnFunction) -> Stage:
 
 
 def rotation(problem: Problem, dimension: int, own: OwnFunction) -> Floats:
-    return _rotation(np.asarray(problem.factor(dimension)).tobytes(), dimension, own)
+    path = problem.offers(HasPath)
+    assert path
+    return _rotation(np.asarray(path.factor(dimension)).tobytes(), dimension, own)
 
 
 def _multiply(out: Floats, z: Floats, matrix: Floats) -> None:
@@ -57,12 +62,13 @@ def _rotation(factor: bytes, dimension: int, own: OwnFunction) -> Floats:
     if not np.isfinite(matrix).all():
         raise InputError(f"{name} returned NaN or infinity. Are some eigenvalues just below 0?")
     scale = np.sqrt(np.maximum(np.diag(covariance), 1e-12 * covariance.max() + 1e-300))
-    gap, turned = (
-        np.abs((a @ a.T - covariance) / np.outer(scale, scale)).max() for a in (matrix, matrix.T)
-    )
-    if gap > 1e-6:
-        remedy = "Return its transpose." if turned <= 1e-6 else "Return a factor of the covariance."
-        raise InputError(f"{name} returned an A with A A^T not the covariance. {remedy}")
+
+    def is_factor(a: Floats) -> bool:
+        return bool(np.abs((a @ a.T - covariance) / np.outer(scale, scale)).max() <= _FACTOR_ERROR)
+
+    if not is_factor(matrix):
+        remedy = "its transpose" if is_factor(matrix.T) else "a factor of the covariance"
+        raise InputError(f"{name} returned an A with A A^T not the covariance. Return {remedy}.")
     if np.allclose(np.triu(lower, 1), 0) and np.diag(lower).min() > 1e-6 * scale.max():
         target = np.linalg.solve(lower, matrix)
     else:

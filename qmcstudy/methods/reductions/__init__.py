@@ -1,0 +1,1 @@
+"""Variance reductions: one module for each, and one line in `catalogue.py`."""

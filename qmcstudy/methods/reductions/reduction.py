@@ -1,0 +1,55 @@
+"""What every variance reduction provides. It overrides only what it needs."""
+
+from typing import ClassVar
+
+from qmcstudy.measurements import Arrays
+from qmcstudy.methods.draws import Sampler
+from qmcstudy.methods.plain_integrand import PlainIntegrand
+from qmcstudy.problems.cell_warning import CellWarning
+from qmcstudy.problems.problem import Fit, Problem
+
+
+class Reduction:
+    """It may change the problem (`adapt`), the points that this is given (`wrap`), or both."""
+
+    name: ClassVar[str]
+    #: One line for `qmcstudy list`.
+    summary: ClassVar[str]
+    #: How many times it evaluates what it wraps, for each point.
+    evaluations: ClassVar[int] = 1
+    #: The further work in each evaluation, as a multiple of that of one plain path.
+    cost: ClassVar[float] = 0.0
+    #: Whether it works on normals, even for a problem on the unit cube.
+    needs_normals: ClassVar[bool] = False
+    #: Whether `fit` must run before `wrap`.
+    needs_pilot: ClassVar[bool] = False
+    #: Whether its draws have weights, which make even a constant problem's estimates vary.
+    has_weights: ClassVar[bool] = False
+    #: Whether it removes the heavy tail that a wide lognormal gives the plain values.
+    tames_tails: ClassVar[bool] = False
+
+    def refusal(self, plain: PlainIntegrand) -> str | None:
+        """Why it does not apply, so that a study skips the cell. None if it does apply."""
+        return None
+
+    def check(self, plain: PlainIntegrand) -> None:
+        """Raise InputError for keys of the user's that it cannot work with."""
+
+    def adapt(self, problem: Problem) -> Problem:
+        """A problem with the same integrals, to evaluate in place of this one."""
+        return problem
+
+    def fit(self, plain: PlainIntegrand, inner: Sampler, seed: int) -> Fit:
+        """Run its pilot, on points of its own."""
+        raise NotImplementedError
+
+    def restore(self, arrays: Arrays) -> Fit:
+        """The fit whose `arrays` are among these."""
+        raise NotImplementedError
+
+    def wrap(self, plain: PlainIntegrand, inner: Sampler, fit: Fit | None) -> Sampler:
+        return inner
+
+    def warnings(self, fit: Fit | None) -> list[CellWarning]:
+        """`fit` is None before the pilot."""
+        return []

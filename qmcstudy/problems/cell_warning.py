@@ -1,0 +1,27 @@
+"""Warnings about a cell's results that its estimates alone cannot show."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class WarningKind(StrEnum):
+    """Each value is the phrase that a store keeps, and that a table's warning column shows."""
+
+    HEAVY_TAIL = "heavy tail"
+    INFINITE_VARIANCE = "infinite variance"
+    NO_DERIVATIVE = "no valid derivative"
+    BLIND_PILOT = "blind pilot"
+    TOO_FEW_IN_TAIL = "n too small for the quantile"
+    DEPENDS_ON_OTHER_ROWS = "values depend on other rows"
+
+
+class CellWarning(NamedTuple):
+    """What a problem or a method knows against its own results. It is stored with them."""
+
+    kind: WarningKind
+    #: The cause and the remedy, on one line.
+    text: str
+    #: The one quantity that it concerns, or None for all of them.
+    quantity: str | None = None
+    #: It holds only for n below this, or for every n if this is None.
+    below: int | None = None

@@ -1,0 +1,108 @@
+"""The pricer of pre-integration: it pays each path's mean along one Gaussian direction."""
+
+import copy
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from qmcstudy.kernels.jit import Floats
+from qmcstudy.kernels.stages import Stage, evaluate
+from qmcstudy.kernels.stages import source as start_of
+from qmcstudy.problems.finance.conditional_means import Claim, Line
+from qmcstudy.problems.finance.control_claims import ControlClaim, weighted_total
+from qmcstudy.problems.finance.models.black_scholes import BlackScholes
+from qmcstudy.problems.finance.payoffs.payoff import Payoff
+from qmcstudy.problems.finance.pricer import Pricer
+from qmcstudy.problems.finance.terms import Terms
+from qmcstudy.problems.problem import Source
+
+#: A direction that leaves less than this share of a variance has taken all of it, but for rounding.
+_VARIANCE_ROUNDING = 1e-13
+
+
+def monotone_move(terms: Terms, claim: Claim, wanted: Floats) -> Floats | None:
+    """A move of the Brownian paths along which the claim's average goes one way.
+
+    It is the wanted move if that will do, and None if no move will.
+    """
+    signs = np.sign(claim.weights + (1 if claim.knock else 0))  # a barrier looks at every price
+    return terms.model.direction(terms.calendar, wanted, signs[terms.today :])
+
+
+def _first_coordinates_move(terms: Terms, source: Source) -> Floats:
+    """How the Brownian paths move with the first normal of the points."""
+    normals = start_of(source.dimension)
+    turned = replace(source, coordinates=source.turn(normals))
+    driver = terms.model.prices(turned, terms.calendar).driver
+    assert driver
+    return evaluate(normals, [driver.paths], np.eye(source.dimension, 1))[0][:, 0]
+
+
+class ConditionalPricer(Pricer):
+    """For a payoff that has a claim, in a market where `monotone_move` finds a move."""
+
+    keeps_kinks = False
+
+    def __init__(self, payoff: Payoff, terms: Terms, source: Source) -> None:
+        super().__init__(payoff, terms, source)
+        claim = payoff.claim(terms)
+        assert claim
+        move = monotone_move(terms, claim, _first_coordinates_move(terms, source))
+        assert move is not None
+        self._claim, self._move = claim, move
+        # A barrier leaves kinks where the date that touches it first changes.
+        self._is_smooth = not claim.knock
+
+    @cached_property
+    def _line(self) -> Line:
+        return self._line_under(self.terms)
+
+    def _line_under(self, terms: Terms) -> Line:
+        return Line.along(terms, terms.prices(self.source), self._move)
+
+    def payments(self, terms: Terms) -> dict[str, Stage]:
+        line = self._line if terms is self.terms else self._line_under(terms)
+        return {"value": line.mean(terms, self._claim)}
+
+    def control(self, control: ControlClaim) -> Stage:
+        claims = control.claims(self.terms)
+        return weighted_total([(w, self._line.mean(self.terms, claim)) for w, claim in claims])
+
+    @property
+    def is_smooth(self) -> bool:
+        return self._is_smooth
+
+    def closed_derivative(self, greek: str) -> Stage | None:
+        if greek == "delta" and self._claim.pays == "vanilla" and not self._claim.knock:
+            return self._line.delta(self.terms, self._claim)
+        return None
+
+    def for_derivative(self, greek: str) -> Pricer:
+        """A barrier's gamma is taken along the first step, where a move of the spot has no kink."""
+        if greek != "gamma" or not self._claim.knock:
+            return self
+        dates = self.terms.calendar.dates
+        other = copy.copy(self)
+        other._move = np.tile(self._move.reshape(dates, -1)[0], dates)
+        other._line = other._line_under(self.terms)
+        other._is_smooth = True
+        return other
+
+    def is_certain(self, moves_volatility: bool) -> bool:
+        """True where the claim is on one lognormal, all of whose variance lies along the move."""
+        terms, claim, model = self.terms, self._claim, self.terms.model
+        weights = claim.weights[terms.today :]
+        if not isinstance(model, BlackScholes) or (claim.knock and self.source.dimension > 1):
+            return False
+        if not claim.geometric and np.count_nonzero(weights) > 1:
+            return False
+        if moves_volatility and len(weights) > 1:  # which tilts the direction
+            return False
+        origin = np.zeros((self.source.dimension, 1))
+        slopes = evaluate(self.source.coordinates, [self._line.slopes], origin)[0][terms.today :, 0]
+        variance = model.log_variance(terms.calendar, weights)
+        return bool((weights @ slopes) ** 2 > (1 - _VARIANCE_ROUNDING) * variance)
+
+    def ignored_normal(self) -> Stage:
+        return self._line.normal

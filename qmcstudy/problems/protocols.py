@@ -1,0 +1,164 @@
+"""What only some problems can do. General code asks `problem.offers(protocol)`, never its kind."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from qmcstudy.estimators.statistics.statistic import Statistic
+from qmcstudy.kernels.jit import Floats
+from qmcstudy.kernels.stages import Stage, evaluate, source
+from qmcstudy.measurements import Arrays
+from qmcstudy.paths.motion import PATH_CONSTRUCTIONS, Motion
+from qmcstudy.problems.problem import Fit, Problem, Source
+
+
+class HasPath(ABC):
+    """The normals are made into a path, or another correlated vector, by a construction."""
+
+    @abstractmethod
+    def motion(self, dimension: int) -> Motion | None:
+        """The Brownian motions, if the problem depends on the normals through them alone."""
+
+    @property
+    def constructions(self) -> tuple[str, ...]:
+        """The path constructions that it takes, with its default first."""
+        return ("bridge", *PATH_CONSTRUCTIONS)
+
+    @property
+    def has_jumps(self) -> bool:
+        """Whether some of the normals drive jumps, which `bridge-jumps` can put in order."""
+        return False
+
+    @property
+    def prefers_principal_components(self) -> bool:
+        """Whether `pca` is likelier than the bridge to converge fastest, as on an average."""
+        return False
+
+    def factor(self, dimension: int) -> Floats | None:
+        """The matrix by which `incremental` makes the problem's Gaussian vector of the normals."""
+        motion = self.motion(dimension)
+        if motion is None:
+            return None
+        normals = source(dimension)
+        matrix = evaluate(normals, [motion.path(normals, "incremental")], np.eye(dimension))[0]
+        if motion.factors > 1 and motion.weights and min(motion.weights) > 0:
+            matrix *= np.tile(motion.weights, motion.dates)[:, None]
+        return matrix
+
+
+def motion_of(problem: Problem, dimension: int) -> Motion | None:
+    path = problem.offers(HasPath)
+    return path.motion(dimension) if path else None
+
+
+@dataclass(frozen=True)
+class Features:
+    """Smooth functions of the coordinates, on whose level sets a value has its kinks and jumps."""
+
+    #: One function a row, the most important first.
+    stage: Stage
+    #: Where a single function has its kink or jump, if that is known.
+    level: float | None = None
+
+
+class HasKinks(ABC):
+    """It knows where its value has kinks and jumps, which the value's own gradient misses."""
+
+    @abstractmethod
+    def features(self, source: Source) -> Features:
+        """What rotations look at in place of the value."""
+
+
+class CanBeConditioned(ABC):
+    """It has a closed form for its mean along one Gaussian direction, given the others."""
+
+    NO_CLOSED_FORM = "only a payoff that is monotone in a lognormal price has the closed form"
+
+    @abstractmethod
+    def conditioning_refusal(self, dimension: int) -> str | None:
+        """Why there is no such closed form after all, or None if there is one."""
+
+    @abstractmethod
+    def conditioned(self) -> Problem:
+        """The problem whose values are those conditional means."""
+
+
+class IgnoresDirection(ABC):
+    """Its values may not depend on one Gaussian direction, since that has been integrated out."""
+
+    @abstractmethod
+    def ignored_normal(self, source: Source) -> Stage | None:
+        """The component of the coordinates along that unit vector, or None if there is none."""
+
+
+class NeedsPilot(ABC):
+    """Something must be fitted or learned, on points of its own, before `quantities` can be had."""
+
+    @abstractmethod
+    def fit(self, dimension: int, seed: int, effort: int) -> Fit:
+        """Run the pilot.
+
+        `effort` is the number of evaluations in the cell. Checks may spend a small share of it,
+        but what is fitted must not depend on it, since a store's cells may be extended.
+        """
+
+    @abstractmethod
+    def restore(self, arrays: Arrays) -> Fit:
+        """The fit whose `arrays` are among these."""
+
+
+class Rounding(NamedTuple):
+    """How far off one point's value may be, where that is more than a double's own rounding."""
+
+    relative: float = 0.0
+    absolute: float = 0.0
+
+
+class HasRounding(ABC):
+    """Some of its values are coarser than doubles of their size."""
+
+    @abstractmethod
+    def rounding(self, dimension: int, fit: Fit | None) -> dict[str, Rounding]:
+        """By quantity. `fit` is None before the pilot."""
+
+
+class MayBeCertain(ABC):
+    """It can tell when nothing random is left, so that replicates which all agree are right."""
+
+    @abstractmethod
+    def is_certain(self, dimension: int, source: Source | None) -> bool:
+        """`source` is None where the coordinates depend on a pilot."""
+
+
+class HasCorrections(ABC):
+    """Its results have been corrected since a release. A store never mixes versions in a cell."""
+
+    @abstractmethod
+    def version(self, dimension: int) -> str:
+        """Names the corrections that apply, or is empty where results are as first released."""
+
+
+class MayBeSlow(ABC):
+    """Nothing is known of what one evaluation costs, so its work is handed out in small pieces."""
+
+    @property
+    @abstractmethod
+    def most_points(self) -> int:
+        """In one tile, which is the least work that a run can save or share out."""
+
+
+class HasNamedInputs(ABC):
+    @property
+    @abstractmethod
+    def input_names(self) -> tuple[str, ...]:
+        """The name of each coordinate. It is empty if they are only numbered."""
+
+
+class HasStatistics(ABC):
+    """Its results are statistics of its quantities, such as a quantile, rather than their means."""
+
+    @abstractmethod
+    def statistics(self) -> dict[str, Statistic]:
+        """By the names that they have in `roles`."""

@@ -1,0 +1,114 @@
+"""Reading a [problem] that names a function, and what a store recognises that function by."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from types import ModuleType
+from typing import Any, Self
+
+from qmcstudy.inputs.code.changes import identify, user_modules
+from qmcstudy.inputs.code.loading import Loader
+from qmcstudy.inputs.names import find
+from qmcstudy.inputs.parameters import match_keys, where
+from qmcstudy.measurements import Arrays
+from qmcstudy.problems.specification import Specification
+from qmcstudy.problems.table_parts import ImportanceKeys
+from qmcstudy.problems.user.function import UserFunction
+from qmcstudy.problems.user.inputs import Argument, read_argument
+from qmcstudy.problems.user.inspection import Inspection
+from qmcstudy.problems.user.signature import RESERVED, bind
+from qmcstudy.problems.user.true_values import TrueValues
+from qmcstudy.problems.user.user_code import UserCode
+
+
+@dataclass(frozen=True)
+class ReservedKeys:
+    """The values of the keys that are never passed to the function."""
+
+    function: Callable[..., Any]
+    argument: Argument
+    true_values: TrueValues
+    importance: ImportanceKeys
+
+    @classmethod
+    def take(cls, table: Mapping[str, Any], loader: Loader) -> tuple[Self, dict[str, Any]]:
+        """Returns them, and the rest of the table."""
+        rest = match_keys(table, RESERVED, others=True)
+        with where("function"):
+            function = loader.function(rest.pop("function"))
+        with where("input"):
+            argument = loader.once(read_argument, rest.pop("input", "uniform"))
+        true_values = TrueValues.read(rest.pop("exact", None), rest.pop("controls", ()), loader)
+        importance = {key: rest.pop(key) for key in ImportanceKeys.model_fields if key in rest}
+        return cls(function, argument, true_values, ImportanceKeys.read(importance)), rest
+
+    def by_key(self) -> dict[str, Any]:
+        return {
+            "function": self.function,
+            "input": self.argument.identity,
+            "controls": self.true_values.controls,
+            **dict(self.importance),
+            "exact": self.true_values.exact,
+        }
+
+
+class FunctionSpecification(Specification):
+    kind = "function"
+    summary = 'your own integrand: function = "model.py:payoff"'
+    may_change = True
+
+    def __init__(self, reserved: ReservedKeys, parameters: dict[str, Any]) -> None:
+        self._reserved, self._parameters = reserved, parameters
+        self.importance_keys = reserved.importance
+        self.problem = UserFunction(
+            reserved.function, parameters, reserved.true_values, reserved.argument
+        )
+
+    @classmethod
+    def read(cls, table: Mapping[str, Any], loader: Loader) -> "FunctionSpecification":
+        reserved, rest = ReservedKeys.take(table, loader)
+        parameters = bind(reserved.function, rest, reserved.argument.names)
+        return FunctionSpecification(reserved, parameters)
+
+    def spelling(self, key: str) -> str:
+        return key if key in self._parameters else find(key, [*RESERVED, *self._parameters]) or key
+
+    def value(self, key: str) -> Any:
+        return (self._reserved.by_key() | self._parameters)[key]
+
+    def identity(self, leave_out: Collection[str] = ()) -> dict[str, Any]:
+        ingredients = self._ingredients()
+        return identify({key: ingredients[key] for key in ingredients if key not in leave_out})
+
+    def _ingredients(self) -> dict[str, Any]:
+        """All that the results depend on. Reserved keys that were not given are left out."""
+        reserved = self._reserved.by_key()
+        given = {key: value for key, value in reserved.items() if value not in (None, {})}
+        return given | dict(sorted(self._parameters.items()))
+
+    def warnings(self) -> list[str]:
+        return self._reserved.argument.warnings()
+
+    def modules(self) -> set[ModuleType]:
+        return user_modules(self._ingredients())
+
+    def has_changed(self, swept: Mapping[str, Any], dimension: int, pilot: Arrays) -> bool:
+        stored = Inspection.restore(pilot)
+        if not stored.sample:  # Format 1 kept none.
+            return False
+        try:
+            code = self._at(swept).problem.offers(UserCode)
+            assert code
+            sample = code.sample(dimension)
+        except Exception:  # It may no longer run at those values. Its code and data were checked.
+            return False
+        return not stored.agrees_with(sample)
+
+    def _at(self, swept: Mapping[str, Any]) -> Specification:
+        """With other values of the swept keys."""
+        reserved = self._reserved
+        if "input" in swept:
+            reserved = replace(reserved, argument=read_argument(swept["input"]))
+        return FunctionSpecification(reserved, self._parameters_at(swept))
+
+    def _parameters_at(self, swept: Mapping[str, Any]) -> dict[str, Any]:
+        return self._parameters | {key: swept[key] for key in swept if key not in RESERVED}
