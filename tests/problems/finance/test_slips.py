@@ -1,0 +1,46 @@
+import re
+
+import pytest
+
+import qmcstudy as qs
+from tests.problems.sampling import option_keys
+
+BARRIER = {"barrier": 80, "barrier_type": "down-and-out"}
+
+
+def warnings_of(kind, **keys):
+    grid = {"n": 2**20} if "dates" in keys else {"n": 2**20, "dimension": 4}
+    found = qs.Study({"kind": kind, **option_keys(**keys)}, grid).warnings()
+    return [text for text in found if "tail" not in text]
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys", "reading"),
+    [
+        ("asian", {"dates": 12}, "one date, 12 years from today.*`dimension`"),
+        ("asian", {"interest_rate": 5}, "500% a year"),
+        ("asian", {"maturity": 90, "volatility": 0.05}, "90 years from today"),
+        ("european", {"interest_rate": {"times": [182, 365], "values": [0.01, 0.02]}}, "in years"),
+        ("european", {"volatility": {"times": [3, 6, 12], "values": [0.1, 0.2, 0.3]}}, "in years"),
+        ("european", {"dates": [0.25, 0.5], "maturity": 1}, "dates end at 0.5.*maturity of 1"),
+        ("digital", {"dates": [0.25, 0.5], "maturity": 1}, "dates end at 0.5"),
+        ("basket", {"dates": [0.25, 0.5], "maturity": 1}, "dates end at 0.5"),
+        ("barrier", {"dates": [0.25, 0.5], "maturity": 1, **BARRIER}, "dates end at 0.5"),
+    ],
+)
+def test_a_likely_slip_gets_one_warning_that_says_how_it_was_read(kind, keys, reading):
+    (warning,) = warnings_of(kind, **keys)
+    assert re.search(reading, warning)
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys"),
+    [
+        ("asian", {"dates": [12], "volatility": 0.1}),
+        ("asian", {"dates": [0.25, 0.5], "maturity": 1}),
+        ("european", {"dates": [0.5, 1], "maturity": 1 + 2 / 365}),
+        ("european", {"interest_rate": {"times": [1, 5, 30], "values": [0.01, 0.02, 0.03]}}),
+    ],
+)
+def test_an_ordinary_contract_gets_none(kind, keys):
+    assert warnings_of(kind, **keys) == []
