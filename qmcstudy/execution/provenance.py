@@ -36,8 +36,8 @@ def _bumps(study: Study) -> dict[str, dict[str, float]]:
     """By problem, the bumps that its Greeks use. A swept bump labels the results already."""
     found = {}
     for label, problem in study.definitions.members().items():
-        greeks = {name for name, role in problem.roles().items() if role == "greek"}
+        greeks = {name for name, role in problem.problem.roles().items() if role == "greek"}
         used = [key for key, users in BUMPS.items() if users & greeks and key not in study.axes]
         if used:
-            found[label] = {key: problem.setting(key) for key in used}
+            found[label] = {key: problem.value(key) for key in used}
     return found
