@@ -8,6 +8,8 @@ import sys
 
 GROUPS = ("accuracy", "tolerance", "multilevel", "studies", "constructions", "stages")
 GROUPS += ("generators", "scaling", "long_runs")
+#: Parts of a group's table that can be run alone, as "module.function".
+PARTS = ("scaling.user_function",)
 _CASES = ("Case", "ns a coordinate", "Peer", "Its ns", "Ratio")
 _PREPARED = "QMCSTUDY_BENCHMARK"
 _AVX2 = {
@@ -28,22 +30,24 @@ def table(header, rows):
 def run_group(name):
     from benchmarks.harness import measure
 
+    name, _, part = name.partition(".")
     if name not in ("scaling", "long_runs") and hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     module = importlib.import_module(f"benchmarks.{name}")
     if hasattr(module, "cases"):
         table(_CASES, (row for case in module.cases() for row in measure(case)))
     else:
-        table(module.HEADER, module.rows())
+        table(module.HEADER, getattr(module, part or "rows")())
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join(GROUPS))
+    choices = GROUPS + PARTS
+    parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join(choices))
     parser.add_argument("--avx2", action="store_true", help="keep every library to AVX2")
     options = parser.parse_args()
-    if unknown := set(options.groups) - set(GROUPS):
-        parser.error(f"unknown group {unknown.pop()}; choose from {', '.join(GROUPS)}")
+    if unknown := set(options.groups) - set(choices):
+        parser.error(f"unknown group {unknown.pop()}; choose from {', '.join(choices)}")
     if _PREPARED in os.environ:
         return run_group(*options.groups)
     # These are read at import, hence a fresh process. A forced BLAS kernel would slow the peers.

@@ -1,6 +1,7 @@
 """Workers, stores, growth, memory and start-up. Each figure is a ratio of two runs made here."""
 
 import json
+import resource
 import subprocess
 import sys
 import tempfile
@@ -11,9 +12,10 @@ from unittest import mock
 
 import numpy as np
 from distributed import Client, LocalCluster
+from scipy.special import ndtri
 
 import qmcstudy as qs
-from benchmarks.harness import timed
+from benchmarks.harness import check_agreement, timed
 from benchmarks.studies import ASIAN, GRID, REPLICATES
 from qmcstudy.worker.perform import perform
 
@@ -105,6 +107,59 @@ def _cluster(count):
     return LocalCluster(n_workers=count, threads_per_worker=1, host="127.0.0.1", **loopback)
 
 
+def numpy_asian(log):
+    """An Asian call as a user writes it, with a temporary array at each step.
+
+    Each call adds a line to the file `log`: its wall time, its CPU time and its page faults.
+    """
+
+    def usage():
+        faults = resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
+        return np.array([time.perf_counter(), time.thread_time(), faults])
+
+    def payoff(x):
+        before = usage()
+        step = 1 / x.shape[1]
+        returns = (0.05 - 0.3**2 / 2) * step + 0.3 * np.sqrt(step) * ndtri(x)
+        prices = 100 * np.exp(np.cumsum(returns, axis=1))
+        values = np.exp(-0.05) * np.maximum(prices.mean(axis=1) - 100, 0)
+        with Path(log).open("a") as file:
+            print(*(usage() - before), file=file)
+        return values
+
+    return payoff
+
+
+def user_function():
+    """A user's NumPy function on one worker process, against the same on one thread."""
+    estimates = []
+
+    def cost(**options):
+        """The run's wall time, then the function's own wall time, CPU time and faults a call."""
+        with tempfile.TemporaryDirectory() as folder:
+            log = str(Path(folder, "calls.txt"))
+            study = qs.Study({"function": numpy_asian(log)}, {"dimension": 64, "n": 2**17}, 16)
+            wall, results = timed(partial(qs.run, study, progress=False, **options))
+            estimates.append((results["estimate"].mean().item(), 0.0))
+            check_agreement("a worker", estimates[0], estimates[-1])
+            calls = np.loadtxt(log)
+        return wall, calls[:, 0].sum(), calls[:, 1].sum(), calls[:, 2].mean()
+
+    # A LocalCluster's worker runs under a nanny, as that of `dask worker` does.
+    with _cluster(1) as cluster, Client(cluster, set_as_default=False) as client:
+        thread, ours, theirs = taking_turns(
+            partial(cost, scheduler="threads", workers=1),
+            partial(cost, scheduler="processes", workers=1),
+            partial(cost, scheduler=client),
+        )
+    for name, worker in {"`processes`": ours, "a running worker": theirs}.items():
+        yield against(f"Time in calls, {name} against a thread", worker[1], thread[1])
+        yield against(f"CPU time in calls, {name} against a thread", worker[2], thread[2])
+    yield against("The whole run, a running worker against a thread", theirs[0], thread[0])
+    source = f"{ours[3]:.1f} on `processes`, {thread[3]:.1f} on a thread"
+    yield row("Page faults a call, on a running worker", theirs[3], source)
+
+
 def growth():
     def volatilities(count):
         problem = {key: value for key, value in ASIAN.items() if key != "volatility"}
@@ -161,5 +216,5 @@ def command_line():
 
 
 def rows():
-    for group in (workers, growth, memory, command_line):
+    for group in (workers, user_function, growth, memory, command_line):
         yield from group()
