@@ -19,7 +19,7 @@ _ENTRY_BYTES = 2**21
 
 class StoredPilot(NamedTuple):
     integrand: IntegrandKey
-    #: Of the method that was fitted.
+    #: The version of the method that was fitted.
     version: str
     #: What was fitted. Only the method knows what they mean.
     arrays: Arrays
@@ -61,7 +61,7 @@ class StoppingDecision(NamedTuple):
 
 @dataclass
 class Entry:
-    """It lands whole or not at all, and may land twice."""
+    """An entry is stored whole or not at all. Adding it to a state twice changes nothing."""
 
     layouts: list[Layout] = field(default_factory=list)
     pilots: list[StoredPilot] = field(default_factory=list)
@@ -76,6 +76,7 @@ class Entry:
         return any(vars(self).values())
 
     def extend(self, other: "Entry") -> None:
+        """Adds all that the other entry holds to this one."""
         self.layouts += other.layouts
         self.pilots += other.pilots
         self.notes |= other.notes
@@ -85,7 +86,7 @@ class Entry:
         self.failures |= other.failures
 
     def followed_by(self, sums: Iterable[StoredSums]) -> Iterator["Entry"]:
-        """This entry with these sums in place of its own, and as many more as they fill."""
+        """This entry with these sums in place of its own, and further entries once it is full."""
         entry, size = replace(self, sums=[]), 0
         for item in sums:
             if size > _ENTRY_BYTES:
@@ -96,11 +97,14 @@ class Entry:
         yield entry
 
     def widened(self, widen: Widening) -> "Entry":
+        """The same entry, with the values of further swept parameters in its keys."""
         if not widen.fixed:
             return self
         return Entry(
             layouts=[layout.widened(widen.fixed) for layout in self.layouts],
-            pilots=[x._replace(integrand=widen.integrand(x.integrand)) for x in self.pilots],
+            pilots=[
+                pilot._replace(integrand=widen.integrand(pilot.integrand)) for pilot in self.pilots
+            ],
             notes={widen.integrand(key): note for key, note in self.notes.items()},
             sums=[item._replace(key=widen.cell(item.key)) for item in self.sums],
             measurements=[item._replace(key=widen.cell(item.key)) for item in self.measurements],

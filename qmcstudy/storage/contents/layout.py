@@ -14,7 +14,7 @@ from qmcstudy.inputs.axis_label import Label as Label
 class CellKey(NamedTuple):
     """A cell as a store knows it."""
 
-    #: Of the cell's sequence, so that no sum can end up under a label that was redefined.
+    #: The definition of the cell's sequence, so that no sum can come under a redefined label.
     definition: str
     cell: Cell
 
@@ -53,6 +53,8 @@ class Widening:
 
 @dataclass(frozen=True)
 class Layout:
+    """One study, as a store keeps it."""
+
     #: The labels of each axis of the cells, in the dataset's order of axes.
     axes: dict[str, list[Label]]
     sizes: list[int]
@@ -62,8 +64,10 @@ class Layout:
     sequences: dict[str, dict[str, Any]]
     #: Evaluations of the integrand for each point, by variance reduction.
     evaluations: dict[str, int]
+    #: The role of each quantity that is known before anything runs.
     roles: dict[str, str]
     truths: list[Truth]
+    #: The study as it was given, and the versions of the packages that ran it, for the record.
     study: dict[str, Any]
     versions: dict[str, str]
     #: As `storage.contents.study_identity` describes it.
@@ -87,6 +91,7 @@ class Layout:
 
     @property
     def swept(self) -> tuple[str, ...]:
+        """The swept parameters, in alphabetical order."""
         return tuple(sorted(self.axes.keys() - set(AXES)))
 
     @property
@@ -102,6 +107,7 @@ class Layout:
         return describe(key.labels(self.swept))
 
     def deterministic(self, points: Points) -> bool:
+        """Whether all replicates would have the same points."""
         self_randomising = self.sequences[points.sequence]["self_randomising"]
         return points.randomisation == "none" and not self_randomising
 
@@ -119,8 +125,9 @@ class Layout:
         )
 
     def widened(self, fixed: Mapping[str, Label]) -> "Layout":
-        """With an axis of one label for each of these parameters that it does not sweep."""
-        widen = Widening(self.swept, {k: v for k, v in fixed.items() if k not in self.axes})
+        """The layout with an axis of one label for each of these parameters that it lacks."""
+        lacking = {name: value for name, value in fixed.items() if name not in self.axes}
+        widen = Widening(self.swept, lacking)
         if not widen.fixed:
             return self
         return replace(
@@ -130,27 +137,42 @@ class Layout:
             truths=[each._replace(setting=widen.setting(each.setting)) for each in self.truths],
         )
 
-    def only(self, left: set[CellKey]) -> "Layout":
-        """Some cells, with no trace of the other labels, which are free to mean something new."""
-        cells, swept = [key for key in self.cells if key in left], self.swept
+    def only(self, kept: set[CellKey]) -> "Layout":
+        """The layout of some cells. Other labels leave no trace, so they may be defined anew."""
+        cells = [key for key in self.cells if key in kept]
+        swept = self.swept
         used: dict[str, set[Label]] = {axis: set() for axis in self.axes}
         for key in cells:
             for axis, label in key.cell.labels(swept).items():
                 used[axis].add(label)
         settings = {key.cell.setting for key in cells}
-        names = {f"{axis} {label!r}" for axis, labels in used.items() for label in labels}
-        problems, methods = self.identity["problems"], self.identity.get("methods", {})
         return replace(
             self,
             axes={
-                axis: [x for x in labels if x in used[axis]] for axis, labels in self.axes.items()
+                axis: [label for label in labels if label in used[axis]]
+                for axis, labels in self.axes.items()
             },
             cells=cells,
-            sequences={k: v for k, v in self.sequences.items() if k in used["sequence"]},
-            truths=[each for each in self.truths if each.setting in settings],
-            identity=self.identity
-            | {
-                "problems": {k: v for k, v in problems.items() if not k or k in used[SUITE_AXIS]},
-                "methods": {k: v for k, v in methods.items() if k in names},
+            sequences={
+                label: sequence
+                for label, sequence in self.sequences.items()
+                if label in used["sequence"]
             },
+            truths=[truth for truth in self.truths if truth.setting in settings],
+            identity=self._identity_of(used),
         )
+
+    def _identity_of(self, used: Mapping[str, set[Label]]) -> dict[str, Any]:
+        """The identity without the problems and the user's methods whose labels are not used."""
+        problems = {
+            label: problem
+            for label, problem in self.identity["problems"].items()
+            if not self.is_suite or label in used[SUITE_AXIS]
+        }
+        used_methods = {f"{axis} {label!r}" for axis, labels in used.items() for label in labels}
+        methods = {
+            name: method
+            for name, method in self.identity.get("methods", {}).items()
+            if name in used_methods
+        }
+        return self.identity | {"problems": problems, "methods": methods}

@@ -21,35 +21,34 @@ from qmcstudy.sums import Records
 
 
 class LedgerState:
+    """The sum of the entries that have been added. A run without a store has one too."""
+
     def __init__(self, swept: tuple[str, ...] = ()) -> None:
-        #: The parameters whose values end every key, and what some were fixed at before.
+        #: The swept parameters, in alphabetical order. Their values end every key.
         self.swept = swept
+        #: For each parameter that became an axis later, the value at which it had been fixed.
         self.gained: dict[str, Label] = {}
-        #: Oldest first. One that a later study covers is dropped.
+        #: The studies, the oldest first, without those that a later one covers.
         self.layouts: list[Layout] = []
         #: Every study, covered or not.
         self.history: list[Layout] = []
         #: By integrand and version.
         self.pilots: dict[tuple[IntegrandKey, str], StoredPilot] = {}
         self.notes: dict[IntegrandKey, Note] = {}
+        #: By cell and series.
         self.sums: dict[CellKey, dict[int, CompressedSums]] = {}
         #: By cell and name.
         self.measurements: dict[tuple[CellKey, str], StoredMeasurement] = {}
-        #: The furthest one, by cell and criterion.
+        #: The decision at the largest n, by cell and criterion.
         self.decisions: dict[tuple[CellKey, str], StoppingDecision] = {}
         self.failures: dict[CellKey, str] = {}
+        #: Every n that a study has asked for. Sums are never joined across one.
         self._cuts: list[int] = []
 
     def add(self, entry: Entry) -> None:
+        """Of a pilot, a measurement or a node that comes twice, the first counts."""
         for layout in entry.layouts:
-            if layout in self.history:
-                continue
-            self.layouts = [*(old for old in self.layouts if not layout.covers(old)), layout]
-            self.history.append(layout)
-            # Only the entries decide what is joined, so a run sees the same gaps as every reader.
-            if not set(layout.sizes) <= set(self._cuts):
-                self._join()
-                self._cuts = sorted({*self._cuts, *layout.sizes})
+            self._add_layout(layout)
         for pilot in entry.pilots:
             self.pilots.setdefault((pilot.integrand, pilot.version), pilot)
         for item in entry.measurements:
@@ -60,32 +59,49 @@ class LedgerState:
                 self.decisions[decision.key, decision.criterion] = decision
         self.notes.update(entry.notes)
         self.failures.update(entry.failures)
-        for cell, number, sums in entry.sums:
-            if self.version(cell) in (None, sums.columns.version):
-                heaps = self.sums.setdefault(cell, {})
-                (heaps.get(number) or heaps.setdefault(number, CompressedSums())).add(
-                    sums, self._cuts
-                )
+        for stored in entry.sums:
+            self._add_sums(stored)
+
+    def _add_layout(self, layout: Layout) -> None:
+        if layout in self.history:
+            return
+        self.layouts = [*(old for old in self.layouts if not layout.covers(old)), layout]
+        self.history.append(layout)
+        if not set(layout.sizes) <= set(self._cuts):
+            # All that came before is joined under the old cuts. What is joined then depends on the
+            # entries alone, so a run sees the same gaps as every reader.
+            self._join()
+            self._cuts = sorted({*self._cuts, *layout.sizes})
+
+    def _add_sums(self, item: StoredSums) -> None:
+        """Sums from another version of the cell's method are left out."""
+        if self.version(item.key) not in (None, item.sums.columns.version):
+            return
+        by_series = self.sums.setdefault(item.key, {})
+        if item.series not in by_series:
+            by_series[item.series] = CompressedSums()
+        by_series[item.series].add(item.sums, self._cuts)
 
     def outputs(self) -> set[str]:
         """The quantities that users' functions have been seen to return."""
         return {name for pilot in self.pilots.values() for name in pilot.outputs}
 
     def version(self, cell: CellKey) -> str | None:
-        """Of the method that made the cell's sums, if it has any."""
-        heaps = self.sums.get(cell)
-        return next(iter(heaps.values())).version if heaps else None
+        """The version of the method that made the cell's sums, if it has any."""
+        by_series = self.sums.get(cell)
+        return next(iter(by_series.values())).version if by_series else None
 
     def widen(self, fixed: Mapping[str, Label]) -> None:
-        """Make axes of parameters that have been fixed at these values."""
-        widen = Widening(self.swept, {k: v for k, v in fixed.items() if k not in self.swept})
+        """Makes axes of parameters that have been fixed at these values."""
+        lacking = {name: value for name, value in fixed.items() if name not in self.swept}
+        widen = Widening(self.swept, lacking)
         self.gained |= fixed
         if not widen.fixed:
             return
         self.swept = tuple(sorted({*self.swept, *fixed}))
         self.layouts = [layout.widened(fixed) for layout in self.layouts]
         self.history = [layout.widened(fixed) for layout in self.history]
-        self.sums = {widen.cell(key): heaps for key, heaps in self.sums.items()}
+        self.sums = {widen.cell(key): by_series for key, by_series in self.sums.items()}
         facts = self._facts().widened(widen)
         self.pilots, self.notes, self.failures = {}, {}, {}
         self.measurements, self.decisions = {}, {}
@@ -110,24 +126,29 @@ class LedgerState:
         )
 
     def _sums(self) -> Iterator[StoredSums]:
-        for key, heaps in self.sums.items():
-            for series, heap in heaps.items():
-                for sums in heap:
+        for key, by_series in self.sums.items():
+            for series, compressed in by_series.items():
+                for sums in compressed:
                     yield StoredSums(key, series, sums)
 
     def means(
         self, layout: Layout, cell: CellKey, sizes: list[int]
     ) -> tuple[tuple[str, ...], Records]:
         """The quantities, and their estimates as (sizes, replicates, quantities), NaN if undone."""
-        heaps, replicates = self.sums.get(cell, {}), layout.replicates_of(cell)
+        by_series = self.sums.get(cell, {})
+        replicates = layout.replicates_of(cell)
         names: tuple[str, ...] = ()
         found: dict[int, Records] = {}
-        for number in heaps.keys() & {0, *sizes}:
-            if series := heaps[number].for_quantities(self.roles(layout, cell)):
-                own, names = [number] if number else sizes, series.columns.quantities
-                counts = np.array(own, float)[:, None, None]
-                means = series.columns.means(series.totals(own, replicates), counts)
-                found.update(zip(own, means, strict=True))
+        # Series 0 is that of an extensible sequence, and gives every n. Any other is its own n.
+        for series in by_series.keys() & {0, *sizes}:
+            node_sums = by_series[series].for_quantities(self.roles(layout, cell))
+            if node_sums is None:
+                continue
+            names = node_sums.columns.quantities
+            own_sizes = [series] if series else sizes
+            counts = np.array(own_sizes, float)[:, None, None]
+            means = node_sums.columns.means(node_sums.totals(own_sizes, replicates), counts)
+            found.update(zip(own_sizes, means, strict=True))
         undone = np.full((replicates, len(names) or 1), np.nan)
         return names, np.array([found.get(n, undone) for n in sizes])
 
@@ -141,7 +162,7 @@ class LedgerState:
     def stopping_progress(self, layout: Layout, cell: CellKey) -> tuple[int, bool]:
         """Under [stop]: how many of the sizes the cell is known to need, and if it stops there."""
         if not layout.stopping_rule:
-            return self._reach_in_format_2(layout, cell)
+            return self._stopping_progress_in_format_2(layout, cell)
         decision = self.decisions.get((cell, layout.stopping_criterion))
         if decision is None:
             return 1, False
@@ -159,12 +180,11 @@ class LedgerState:
         n = layout.sizes[count - 1]
         return None if decision is not None and decision.n == n else n
 
-    def _reach_in_format_2(self, layout: Layout, cell: CellKey) -> tuple[int, bool]:
+    def _stopping_progress_in_format_2(self, layout: Layout, cell: CellKey) -> tuple[int, bool]:
         certain = self.notes.get(cell.cell.integrand, {}).get("certain", False)
         names, found = self.means(layout, cell, layout.sizes)
-        left_out = self.quantities_of_other_studies([layout]) | {
-            k for k, v in layout.roles.items() if v == "control"
-        }
+        controls = {name for name, role in layout.roles.items() if role == "control"}
+        left_out = self.quantities_of_other_studies([layout]) | controls
         judged = [name not in left_out for name in names]
         for count, means in enumerate(found, 1):
             if np.isnan(means).any():
@@ -175,17 +195,26 @@ class LedgerState:
 
     def roles(self, layout: Layout, cell: CellKey) -> dict[str, str]:
         """The quantities that a study states for a cell. In a suite, they are its problem's."""
-        problems = layout.identity["problems"]
-        member = "" if "" in problems else cell.cell.setting.swept[self.swept.index(SUITE_AXIS)]
-        return dict(problems[member]["roles"])
+        member: Label = ""
+        if layout.is_suite:
+            member = cell.cell.setting.swept[self.swept.index(SUITE_AXIS)]
+        return dict(layout.identity["problems"][member]["roles"])
 
     def quantities_of_other_studies(self, layouts: list[Layout]) -> set[str]:
-        """The Greeks and built-in controls that only other studies than these have asked for."""
-        added = {k for each in self.history for k, role in each.roles.items() if role != "value"}
+        """The added quantities, such as Greeks, that only other studies than these have asked for.
+
+        One that a user's function returns is not among them, since every study computes it.
+        """
+        added = {
+            name
+            for layout in self.history
+            for name, role in layout.roles.items()
+            if role != "value"
+        }
         added -= {name for layout in layouts for name in layout.roles}
-        return {k for k in added if not any(k in x.outputs for x in self.pilots.values())}
+        return added - self.outputs() if added else added
 
     def _join(self) -> None:
-        for heaps in self.sums.values():
-            for heap in heaps.values():
-                heap.join(self._cuts)
+        for by_series in self.sums.values():
+            for compressed in by_series.values():
+                compressed.join(self._cuts)

@@ -1,26 +1,39 @@
-"""One walk through a cell's points: which nodes are done, what is missing, the sum at each n."""
+"""The sums of one series of a cell: which nodes are done, what is missing, and the sum at each n.
+
+A *series* is one walk through a cell's points. Nodes and their records are explained in `sums`.
+"""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import groupby, pairwise
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from qmcstudy.sums import Columns, Node, Records, Sums, are_halves
 
 Value = TypeVar("Value")
+#: The indices [start, stop) of some points. Unlike a node, it need not be aligned.
+IndexRange = tuple[int, int]
+
+
+class _Group(NamedTuple):
+    """Consecutive replicates that have the same nodes."""
+
+    replicates: range
+    #: Each node's records have a row for each replicate.
+    nodes: dict[Node, Records]
 
 
 class NodeSums:
-    """The nodes of one walk through a cell's points, by the replicates that came together."""
+    """The nodes of one series, kept by the range of replicates that they arrived with."""
 
     def __init__(self, columns: Columns) -> None:
         self.columns = columns
         self._nodes: dict[range, dict[Node, Records]] = {}
 
     def add(self, sums: Sums) -> None:
-        """Take in nodes, whose columns hold these. Of one that comes twice, the first counts."""
+        """Takes this series' columns of some nodes. If a node comes twice, the first counts."""
         records = sums.records
         if sums.columns != self.columns:
             records = records[..., sums.columns.places(self.columns)]
@@ -33,72 +46,99 @@ class NodeSums:
 
         Nodes stay apart at each of `cuts`, and at powers of two, where a later study may ask.
         """
-        last = max(group.stop for group in self._nodes)
-        classes = ((each, self._join(nodes, cuts)) for each, nodes in self._classes(last))
-        for shape, run in groupby(classes, lambda each: tuple(sorted(each[1]))):
-            if shape:
-                groups, nodes = zip(*run, strict=True)
-                records = np.hstack([np.array([own[node] for node in shape]) for own in nodes])
-                yield Sums(self.columns, range(groups[0].start, groups[-1].stop), shape, records)
+        count = max(replicates.stop for replicates in self._nodes)
+        joined = (
+            _Group(group.replicates, self._join(group.nodes, cuts)) for group in self._groups(count)
+        )
+        for nodes, neighbours in groupby(joined, lambda group: tuple(sorted(group.nodes))):
+            if not nodes:
+                continue
+            groups = list(neighbours)
+            replicates = range(groups[0].replicates.start, groups[-1].replicates.stop)
+            parts = [np.array([group.nodes[node] for node in nodes]) for group in groups]
+            yield Sums(self.columns, replicates, nodes, np.hstack(parts))
 
     def _join(self, nodes: dict[Node, Records], cuts: Sequence[int]) -> dict[Node, Records]:
-        def whole(start: int, stop: int) -> bool:
-            return start > 0 and bisect_right(cuts, start) == bisect_left(cuts, stop)
+        def may_be_one_node(start: int, stop: int) -> bool:
+            """A node that starts at 0 would have a power of two inside it."""
+            has_cut_inside = bisect_right(cuts, start) != bisect_left(cuts, stop)
+            return start > 0 and not has_cut_inside
 
         stack: list[tuple[Node, Records]] = []
-        covered = 0
-        for node in sorted(nodes, key=lambda node: (node[0], -node[1])):
-            if node[1] <= covered:
+        covered_until = 0
+        # A node comes before the smaller ones that it contains.
+        for start, stop in sorted(nodes, key=lambda node: (node[0], -node[1])):
+            if stop <= covered_until:
                 continue
-            records = nodes[node]
-            while stack and are_halves(stack[-1][0], node) and whole(stack[-1][0][0], node[1]):
-                (start, middle), left = stack.pop()
-                records = self.columns.join(left, middle - start, records, middle - start)
-                node = start, node[1]
+            node, records = (start, stop), nodes[start, stop]
+            while stack:
+                left_node, left_records = stack[-1]
+                left_start, middle = left_node
+                if not (are_halves(left_node, node) and may_be_one_node(left_start, stop)):
+                    break
+                stack.pop()
+                half = middle - left_start
+                records = self.columns.join(left_records, half, records, half)
+                node = (left_start, stop)
             stack.append((node, records))
-            covered = node[1] if whole(*node) else covered
+            if may_be_one_node(*node):
+                covered_until = stop
         return dict(stack)
 
     def gaps(self, sizes: Sequence[int], replicates: int) -> list[tuple[range, int, int]]:
-        """The index ranges that must be evaluated to have every n of every replicate."""
-        runs: list[tuple[range, tuple[Node, ...]]] = []
-        known: dict[frozenset[Node], tuple[Node, ...]] = {}
-        for members, nodes in self._classes(replicates):
-            if (shape := frozenset(nodes)) not in known:
-                known[shape] = _gaps(shape, sizes)
-            if runs and runs[-1][1] == known[shape]:
-                members = range(runs.pop()[0].start, members.stop)
-            runs.append((members, known[shape]))
-        return [(members, *gap) for members, gaps in runs for gap in gaps]
+        """The replicates, start and stop of each range that must be evaluated to have every n."""
+        gaps_of_nodes: dict[frozenset[Node], tuple[IndexRange, ...]] = {}
+
+        def gaps_of(group: _Group) -> tuple[IndexRange, ...]:
+            nodes = frozenset(group.nodes)
+            if nodes not in gaps_of_nodes:
+                gaps_of_nodes[nodes] = _gaps(nodes, sizes)
+            return gaps_of_nodes[nodes]
+
+        found = []
+        for gaps, neighbours in groupby(self._groups(replicates), gaps_of):
+            groups = list(neighbours)
+            members = range(groups[0].replicates.start, groups[-1].replicates.stop)
+            found += [(members, start, stop) for start, stop in gaps]
+        return found
 
     def totals(self, sizes: Sequence[int], replicates: int) -> Records:
-        """The record of [0, n), as (sizes, replicates, width). NaN where it is incomplete."""
+        """The record of [0, n), as (sizes, replicates, width). It is NaN where it is incomplete."""
         totals = np.full((len(sizes), replicates, self.columns.width), np.nan)
-        alike: dict[frozenset[Node], list[tuple[range, dict[Node, Records]]]] = {}
-        for members, nodes in self._classes(replicates):
-            alike.setdefault(frozenset(nodes), []).append((members, nodes))
-        for shape, classes in alike.items():
-            rows = np.concatenate([np.arange(r.start, r.stop) for r, _ in classes])
-            stacked = {node: np.concatenate([own[node] for _, own in classes]) for node in shape}
-            for at, stack in enumerate(_prefixes(stacked, sizes, self.columns.join)):
-                if not _uncovered([node for node, _ in stack], sizes[at]):
-                    total = stack[0][1]
-                    for (start, stop), records in stack[1:]:
-                        total = self.columns.join(total, start, records, stop - start)
-                    totals[at, rows] = total
+        # Groups with the same nodes are added up together, as the rows of one array.
+        alike: dict[frozenset[Node], list[_Group]] = {}
+        for group in self._groups(replicates):
+            alike.setdefault(frozenset(group.nodes), []).append(group)
+        for nodes, groups in alike.items():
+            rows = np.concatenate(
+                [np.arange(group.replicates.start, group.replicates.stop) for group in groups]
+            )
+            stacked = {
+                node: np.concatenate([group.nodes[node] for group in groups]) for node in nodes
+            }
+            for index, prefix in enumerate(_prefixes(stacked, sizes, self.columns.join)):
+                if _uncovered([node for node, _ in prefix], sizes[index]):
+                    continue
+                _, total = prefix[0]
+                for (start, stop), records in prefix[1:]:
+                    total = self.columns.join(total, start, records, stop - start)
+                totals[index, rows] = total
         return totals
 
-    def _classes(self, replicates: int) -> Iterator[tuple[range, dict[Node, Records]]]:
-        """Runs of replicates that have always come together, each with all its nodes."""
-        ends = {min(end, replicates) for group in self._nodes for end in (group.start, group.stop)}
-        edges = sorted(ends | {0, replicates})
-        classes: list[dict[Node, Records]] = [{} for _ in edges[1:]]
-        for group, nodes in self._nodes.items():
-            last = bisect_left(edges, min(group.stop, replicates))
-            for at in range(bisect_left(edges, group.start), last):
-                part = slice(edges[at] - group.start, edges[at + 1] - group.start)
-                classes[at] = {node: each[part] for node, each in nodes.items()} | classes[at]
-        return zip((range(*pair) for pair in pairwise(edges)), classes, strict=True)
+    def _groups(self, count: int) -> list[_Group]:
+        """Splits the first `count` replicates wherever any nodes' range of replicates ends."""
+        ends = {min(end, count) for each in self._nodes for end in (each.start, each.stop)}
+        edges = sorted(ends | {0, count})
+        groups = [_Group(range(start, stop), {}) for start, stop in pairwise(edges)]
+        for replicates, nodes in self._nodes.items():
+            first = bisect_left(edges, replicates.start)
+            last = bisect_left(edges, min(replicates.stop, count))
+            offset = replicates.start
+            for group in groups[first:last]:
+                rows = slice(group.replicates.start - offset, group.replicates.stop - offset)
+                for node, records in nodes.items():
+                    group.nodes.setdefault(node, records[rows])
+        return groups
 
 
 def _prefixes(
@@ -107,39 +147,51 @@ def _prefixes(
     join: Callable[[Value, int, Value, int], Value],
 ) -> Iterator[list[tuple[Node, Value]]]:
     """For each n in turn, the largest nodes inside [0, n) that the given ones make up."""
+    # They are popped in the order of their ends, and of those with one end the largest first.
     pending = sorted(nodes, key=lambda node: (node[1], node[0]), reverse=True)
     stack: list[tuple[Node, Value]] = []
+    taken_until = 0
     for n in sizes:
         while pending and pending[-1][1] <= n:
-            node = pending.pop()
-            if stack and stack[-1][0][1] == node[1]:
-                continue  # inside the one before, which is larger
-            while stack and stack[-1][0][0] >= node[0]:
-                stack.pop()
-            value = nodes[node]
-            while stack and are_halves(stack[-1][0], node):
-                (start, middle), left = stack.pop()
-                node, value = (start, node[1]), join(left, middle - start, value, middle - start)
-            stack.append((node, value))
+            start, stop = pending.pop()
+            if stop == taken_until:
+                continue  # It lies inside the node before, which is larger.
+            taken_until = stop
+            while stack and stack[-1][0][0] >= start:
+                stack.pop()  # That node lies inside this one.
+            value = nodes[start, stop]
+            while stack and are_halves(stack[-1][0], (start, stop)):
+                (start, middle), left_value = stack.pop()
+                half = middle - start
+                value = join(left_value, half, value, half)
+            stack.append(((start, stop), value))
         yield stack
 
 
-def _uncovered(nodes: list[Node], n: int) -> list[Node]:
-    ends = zip([0, *(stop for _, stop in nodes)], [*(start for start, _ in nodes), n], strict=True)
-    return [(start, stop) for start, stop in ends if start < stop]
+def _uncovered(nodes: list[Node], n: int) -> list[IndexRange]:
+    """The parts of [0, n) that lie in none of some ordered, disjoint nodes."""
+    gaps = []
+    covered_until = 0
+    for start, stop in nodes:
+        if covered_until < start:
+            gaps.append((covered_until, start))
+        covered_until = stop
+    if covered_until < n:
+        gaps.append((covered_until, n))
+    return gaps
 
 
-def _gaps(nodes: frozenset[Node], sizes: Sequence[int]) -> tuple[Node, ...]:
-    stacks = _prefixes(dict.fromkeys(nodes, 0), sizes, lambda *_: 0)
-    found = {
-        gap
-        for n, stack in zip(sizes, stacks, strict=True)
-        for gap in _uncovered([node for node, _ in stack], n)
-    }
-    merged: list[Node] = []
+def _gaps(nodes: frozenset[Node], sizes: Sequence[int]) -> tuple[IndexRange, ...]:
+    """The fewest ranges that cover all that is missing at any of the sizes."""
+    # Only the nodes' places matter here, so they carry no values.
+    prefixes = _prefixes(dict.fromkeys(nodes), sizes, lambda *_: None)
+    found: set[IndexRange] = set()
+    for n, prefix in zip(sizes, prefixes, strict=True):
+        found.update(_uncovered([node for node, _ in prefix], n))
+    merged: list[IndexRange] = []
     for start, stop in sorted(found):
         if merged and start <= merged[-1][1]:
-            start, end = merged.pop()
-            stop = max(stop, end)
+            start, earlier_stop = merged.pop()
+            stop = max(stop, earlier_stop)
         merged.append((start, stop))
     return tuple(merged)
