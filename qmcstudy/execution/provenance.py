@@ -6,7 +6,8 @@ from datetime import UTC, datetime
 from typing import Any
 
 from qmcstudy.execution.remote import release
-from qmcstudy.storage.contents.study_identity import BUMPS, Identity
+from qmcstudy.problems.finance.greeks import GREEKS
+from qmcstudy.storage.contents.study_identity import Identity
 from qmcstudy.study.study import Study
 
 _FINGERPRINT_DIGITS = 12
@@ -37,7 +38,8 @@ def _bumps(study: Study) -> dict[str, dict[str, float]]:
     found = {}
     for label, problem in study.definitions.members().items():
         greeks = {name for name, role in problem.problem.roles().items() if role == "greek"}
-        used = [key for key, users in BUMPS.items() if users & greeks and key not in study.axes]
+        keys = {greek.bump_key for name, greek in GREEKS.items() if name in greeks}
+        used = sorted(keys.difference(study.axes))
         if used:
             found[label] = {key: problem.value(key) for key in used}
     return found

@@ -26,23 +26,32 @@ from qmcstudy.storage.contents.entry import (
 from qmcstudy.storage.contents.layout import CellKey, Label, Layout, Truth
 from qmcstudy.sums import Columns, Records, Sums
 
+#: Zarr's codec `vlen-utf8` begins with the number of strings, and each string with its length.
+_TEXT_HEADER = struct.Struct("<II")
+_CHECKSUM = struct.Struct("<I")
+
 
 def seal(document: dict[str, Any]) -> bytes:
-    """Zarr's codecs `vlen-utf8`, `zstd` and `crc32c`, so that no metadata is needed to read it."""
+    """Applies Zarr's codecs `vlen-utf8`, `zstd` and `crc32c` to the document's JSON text.
+
+    They are applied here, and not by Zarr, so that an entry can be read without any metadata.
+    """
     text = json.dumps(document, separators=(",", ":")).encode()
-    body = bytes(Zstd(level=1).encode(struct.pack("<II", 1, len(text)) + text))
-    return body + struct.pack("<I", google_crc32c.value(body))
+    body = bytes(Zstd(level=1).encode(_TEXT_HEADER.pack(1, len(text)) + text))
+    return body + _CHECKSUM.pack(google_crc32c.value(body))
 
 
 def unseal(chunk: bytes) -> dict[str, Any] | None:
-    """None if the checksum fails, which is the only sign of damage."""
-    body = chunk[:-4]
-    if not body or chunk[-4:] != struct.pack("<I", google_crc32c.value(body)):
+    """Undoes `seal`. Returns None if the checksum fails, which is the only sign of damage."""
+    body, checksum = chunk[: -_CHECKSUM.size], chunk[-_CHECKSUM.size :]
+    if not body or checksum != _CHECKSUM.pack(google_crc32c.value(body)):
         return None
-    return dict(json.loads(bytes(Zstd().decode(body))[8:]))
+    text = bytes(Zstd().decode(body))[_TEXT_HEADER.size :]
+    return dict(json.loads(text))
 
 
 def encode(entry: Entry) -> dict[str, Any]:
+    """The entry in JSON values."""
     return {
         "layouts": [_encode_layout(layout) for layout in entry.layouts],
         "pilots": [_encode_pilot(pilot) for pilot in entry.pilots],
@@ -105,7 +114,9 @@ def _read_cell(labels: list[Any]) -> CellKey:
 def _encode_layout(layout: Layout) -> dict[str, Any]:
     return {field.name: getattr(layout, field.name) for field in fields(layout)} | {
         "cells": [_flatten_cell(key) for key in layout.cells],
-        "truths": [[_flatten_setting(x.setting), x.exact, x.limit] for x in layout.truths],
+        "truths": [
+            [_flatten_setting(truth.setting), truth.exact, truth.limit] for truth in layout.truths
+        ],
     }
 
 
@@ -127,7 +138,7 @@ def _encode_pilot(pilot: StoredPilot) -> dict[str, Any]:
 def _decode_pilot(item: dict[str, Any]) -> StoredPilot:
     arrays = _decode_arrays(item["fitted"])
     outputs = item.get("outputs")
-    if outputs is None:  # formats 1 and 2 have them only in the names of arrays
+    if outputs is None:  # Formats 1 and 2 have them only in the names of arrays.
         outputs = [k.removeprefix("quantity:") for k in arrays if k.startswith("quantity:")]
     key = _read_integrand(item["cell"])
     return StoredPilot(key, item.get("version", ""), arrays, tuple(outputs))
