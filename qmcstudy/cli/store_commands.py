@@ -33,10 +33,12 @@ def drop(store: str, labels: tuple[str, ...], output: str) -> None:
     from qmcstudy.storage.files.place import Place
 
     count = combine.drop(store, chosen_labels(labels), output)
-    click.echo(f"Wrote {Place(output).name} without {count:,} cell{'s' * (count != 1)}")
+    cells = "1 cell" if count == 1 else f"{count:,} cells"
+    click.echo(f"Wrote {Place(output).name} without {cells}")
 
 
 def chosen_labels(pairs: tuple[str, ...]) -> dict[str, list[str]]:
+    """Groups texts of the form AXIS=LABEL by their axis."""
     chosen: dict[str, list[str]] = {}
     for pair in pairs:
         axis, equals, label = pair.partition("=")

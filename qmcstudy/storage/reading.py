@@ -1,4 +1,4 @@
-"""Reading a store, whether its run is finished, going on or dead."""
+"""Reads a store, whether its run is finished, going on or dead."""
 
 import xarray as xr
 
@@ -9,6 +9,7 @@ from qmcstudy.storage.ledger.ledger import Ledger
 
 
 def read_ledger(store: Location) -> Ledger:
+    """The ledger of a store that must exist and have a study. Warns of any faulty entries."""
     ledger = Ledger(Place(store)).read()
     name = ledger.place.name
     if not ledger.exists:
@@ -24,6 +25,21 @@ def open_results(store: Location) -> xr.Dataset:
 
     They come from the ledger, so this works during a run and after a crash. Estimates that are not
     complete are NaN. No code from the store is run.
+
+    Args:
+        store: the store's folder or fsspec URL.
+
+    Raises:
+        InputError: if there is no store there, or it has a newer format.
+
+    Examples:
+        >>> import tempfile
+        >>> import qmcstudy as qs
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     for n in (64, 256):
+        ...         _ = qs.run(qs.Study({"kind": "product"}, {"dimension": 2, "n": n}), folder)
+        ...     qs.open_results(folder)["n"].values.tolist()
+        [64, 256]
     """
     ledger = read_ledger(store)
     return build_dataset(ledger.state, ledger.state.layouts, ledger.format)

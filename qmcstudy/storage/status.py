@@ -1,8 +1,9 @@
-"""How complete a store is."""
+"""Says how complete a store is, and whether a run is writing to it."""
 
 from collections.abc import Iterator
 
 import numpy as np
+import xarray as xr
 
 from qmcstudy.cells import Cell
 from qmcstudy.inputs.names import printable
@@ -10,7 +11,7 @@ from qmcstudy.inputs.numbers import duration
 from qmcstudy.storage.contents.layout import CellKey
 from qmcstudy.storage.contents.ledger_state import LedgerState
 from qmcstudy.storage.dataset.build import build_dataset
-from qmcstudy.storage.files.lock import live_writer
+from qmcstudy.storage.files.lock import LeaseHolder, live_writer
 from qmcstudy.storage.files.place import Location
 from qmcstudy.storage.reading import read_ledger
 
@@ -20,49 +21,32 @@ _CELLS_SHOWN = 20
 def status_lines(store: Location) -> Iterator[str]:
     """The totals, then the cells that have failed, then some that are unfinished."""
     ledger = read_ledger(store)
-    state, newest = ledger.state, ledger.state.layouts[-1]
+    state = ledger.state
     with ledger.place.opening():
         writer = live_writer(ledger.place)
     results = build_dataset(state, state.layouts, ledger.format)
-    seconds = results["seconds"].fillna(0).max("n").sum().item()
-    planned = results["planned"].transpose(*newest.order, "n")
-    done = results["seconds"].notnull().sum("replicate").transpose(*newest.order, "n").values
-    complete, asked = done.sum(axis=-1), planned.values.sum(axis=-1)
-    labels = [results[axis].values.tolist() for axis in newest.order]
+    counts = _EstimateCounts(state, results)
+
+    describe = state.layouts[-1].describe
     failures = {key.cell: cause for key, cause in state.failures.items()}
-    if any(layout.roles != newest.roles for layout in state.layouts):
-        for key, lacking in _lacking_quantities(state):
-            own = key.cell.labels(newest.swept).values()
-            at = tuple(each.index(label) for each, label in zip(labels, own, strict=True))
-            complete[at] = min(complete[at], asked[at] - lacking)
-
-    name = newest.describe
     failed, unfinished = [], []
-    for at in map(tuple, np.argwhere(complete < asked)):
-        named = {axis: each[i] for axis, each, i in zip(newest.order, labels, at, strict=True)}
-        cell = Cell.from_labels(named, newest.swept)
+    for cell, complete, planned in counts.incomplete_cells():
         if cell in failures:
-            failed.append(f"failed      {name(cell)}: {printable(failures[cell])}")
+            failed.append(f"failed      {describe(cell)}: {printable(failures[cell])}")
         else:
-            share = f"{complete[at]:,} of {asked[at]:,} estimates"
-            unfinished.append(f"unfinished  {name(cell)}: {share}")
+            share = f"{complete:,} of {planned:,} estimates"
+            unfinished.append(f"unfinished  {describe(cell)}: {share}")
 
-    cells, sizes = np.count_nonzero(asked), results["n"].values
-    condition = "complete"
-    if writer:
-        condition = f"running, as process {writer.pid} on {printable(writer.host)}"
-    elif failed or unfinished:
-        condition = "incomplete, and no run is going on: running the study again will resume it"
     yield f"store       {ledger.place.name} (format {ledger.format})"
-    yield f"state       {condition}"
-    if writer and (pace := writer.pace):
-        yield f"speed       {pace['speed']:,.0f} evaluations a second, on {pace['slots']:,} slots"
-        yield f"time left   about {duration(pace['left'])}"
+    yield from _state_lines(writer, is_complete=not failed and not unfinished)
+    cells = np.count_nonzero(counts.planned)
     yield f"cells       {cells - len(failed) - len(unfinished):,} of {cells:,} complete"
-    have, want = complete.sum(), asked.sum()
-    yield f"estimates   {have:,} of {want:,} ({100 * have // want}%)"
+    complete, planned = counts.complete.sum(), counts.planned.sum()
+    yield f"estimates   {complete:,} of {planned:,} ({100 * complete // planned}%)"
+    sizes = results["n"].values
     yield f"n           {sizes[0]:,} to {sizes[-1]:,}"
     yield f"replicates  {results.sizes['replicate']:,}"
+    seconds = results["seconds"].fillna(0).max("n").sum().item()
     yield f"seconds     {seconds:,.1f} of computing, as if each cell had run alone"
     yield from failed
     yield from unfinished[:_CELLS_SHOWN]
@@ -70,12 +54,54 @@ def status_lines(store: Location) -> Iterator[str]:
         yield f"unfinished  {len(unfinished) - _CELLS_SHOWN:,} more cells"
 
 
-def _lacking_quantities(state: LedgerState) -> Iterator[tuple[CellKey, int]]:
-    """How many estimates of a cell lack a Greek or control that one of the studies wants."""
+def _state_lines(writer: LeaseHolder | None, *, is_complete: bool) -> Iterator[str]:
+    if writer:
+        yield f"state       running, as process {writer.pid} on {printable(writer.host)}"
+        if writer.pace:
+            speed, slots = writer.pace["speed"], writer.pace["slots"]
+            yield f"speed       {speed:,.0f} evaluations a second, on {slots:,} slots"
+            yield f"time left   about {duration(writer.pace['left'])}"
+    elif is_complete:
+        yield "state       complete"
+    else:
+        yield (
+            "state       incomplete, and no run is going on: running the study again will resume it"
+        )
+
+
+class _EstimateCounts:
+    """How many estimates each cell has, and how many it should have, over all n and replicates."""
+
+    def __init__(self, state: LedgerState, results: xr.Dataset) -> None:
+        newest = state.layouts[-1]
+        self._swept = newest.swept
+        self._labels = {axis: results[axis].values.tolist() for axis in newest.order}
+        self.planned = results["planned"].sum("n").transpose(*newest.order).values
+        self.complete = results["seconds"].count(["n", "replicate"]).transpose(*newest.order).values
+        if any(layout.roles != newest.roles for layout in state.layouts):
+            for key, lacking in _estimates_lacking_quantities(state):
+                position = self._position(key.cell)
+                at_most = self.planned[position] - lacking
+                self.complete[position] = min(self.complete[position], at_most)
+
+    def incomplete_cells(self) -> Iterator[tuple[Cell, int, int]]:
+        """Each comes with its numbers of complete and of planned estimates."""
+        for position in map(tuple, np.argwhere(self.complete < self.planned)):
+            labels = {
+                axis: self._labels[axis][index]
+                for axis, index in zip(self._labels, position, strict=True)
+            }
+            cell = Cell.from_labels(labels, self._swept)
+            yield cell, self.complete[position], self.planned[position]
+
+    def _position(self, cell: Cell) -> tuple[int, ...]:
+        labels = cell.labels(self._swept)
+        return tuple(known.index(labels[axis]) for axis, known in self._labels.items())
+
+
+def _estimates_lacking_quantities(state: LedgerState) -> Iterator[tuple[CellKey, int]]:
+    """How many estimates of a cell lack a quantity that one of the studies wants."""
     for layout in state.layouts:
-        for cell in layout.cells:
-            sizes = layout.sizes[
-                : state.stopping_progress(layout, cell)[0] if layout.stop else None
-            ]
-            means = state.means(layout, cell, sizes)[1]
-            yield cell, int(np.isnan(means).all(axis=-1).sum())
+        for key in layout.cells:
+            _, means = state.means(layout, key, state.sizes_needed(layout, key))
+            yield key, int(np.isnan(means).all(axis=-1).sum())

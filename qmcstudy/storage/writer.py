@@ -1,8 +1,9 @@
-"""Taking a store for a run: check that the study belongs there, lock it, and append in batches."""
+"""Opens a store for a run: checks that the study belongs there, locks it, and writes batches."""
 
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import xarray as xr
 
@@ -17,86 +18,100 @@ from qmcstudy.storage.files.place import Location, Place
 from qmcstudy.storage.ledger.ledger import Ledger
 from qmcstudy.storage.ledger.marker import FORMAT_VERSION
 
-#: The most finished work that a crash can lose.
+#: Results are written this often, so a crash loses no more than this many seconds of them.
 FLUSH_SECONDS = 1.0
 
 
-class Writer:
-    """Keeps a run's results in memory and, if there is a ledger, on it."""
+class HeldStore(NamedTuple):
+    ledger: Ledger
+    lease: Lease
 
-    def __init__(self, state: LedgerState, held: tuple[Ledger, Lease] | None = None) -> None:
+
+class Writer:
+    """Keeps a run's results in memory and, if there is a store, in its ledger."""
+
+    def __init__(self, state: LedgerState, store: HeldStore | None = None) -> None:
         self.state = state
-        self._held = held
+        self._store = store
         self._pending = Entry()
         self._flushed_at = time.monotonic()
-        self._changed = False
+        self._has_written = False
 
     def ask(self, layout: Layout) -> None:
-        """Record that a study wants these results."""
-        widens = {*layout.swept} - {k for old in self.state.history for k in old.identity["swept"]}
-        if widens or not any(earlier.covers(layout) for earlier in self.state.layouts):
+        """Records that a study wants these results, unless that would tell the store nothing."""
+        swept_before = {name for old in self.state.history for name in old.identity["swept"]}
+        adds_an_axis = not swept_before.issuperset(layout.swept)
+        is_covered = any(earlier.covers(layout) for earlier in self.state.layouts)
+        if adds_an_axis or not is_covered:
             self.add(Entry(layouts=[layout]))
             self.flush()
 
     def add(self, entry: Entry) -> None:
+        """Adds to the state at once, and to the ledger at the next `flush`."""
         self.state.add(entry)
-        if self._held:
+        if self._store:
             self._pending.extend(entry)
 
     def report(self, pace: dict[str, float]) -> None:
-        """For `status`."""
-        if self._held:
-            self._held[1].pace = pace
+        """Puts the run's pace in its lease, where `status` reads it."""
+        if self._store:
+            self._store.lease.pace = pace
 
     def flush(self, *, if_due: bool = False) -> None:
-        due = time.monotonic() - self._flushed_at >= FLUSH_SECONDS
-        if self._held and self._pending and (due or not if_due):
-            ledger, lease = self._held
-            lease.check()
-            if not self._changed:  # so a run with nothing to do leaves an old format as it is
-                ledger.prepare()
-            self._changed = True
-            for entry in self._pending.followed_by(self._pending.sums):
-                ledger.append(entry)
-            self._pending, self._flushed_at = Entry(), time.monotonic()
+        """Appends what is pending to the ledger."""
+        if not self._store or not self._pending:
+            return
+        if if_due and time.monotonic() - self._flushed_at < FLUSH_SECONDS:
+            return
+        ledger, lease = self._store
+        lease.check()
+        # This waits for the first write, so that a run with nothing to do migrates nothing.
+        if not self._has_written:
+            ledger.prepare()
+        self._has_written = True
+        for entry in self._pending.followed_by(self._pending.sums):
+            ledger.append(entry)
+        self._pending = Entry()
+        self._flushed_at = time.monotonic()
 
     def save(self) -> xr.Dataset | None:
-        """Write what is pending and bring the root up to date. Returns the root, if any."""
-        if not self._held or not self.state.layouts:
+        """Writes what is pending and brings the root up to date. Returns the root, if any."""
+        if not self._store or not self.state.layouts:
             return None
         self.flush()
-        ledger, lease = self._held
+        ledger, lease = self._store
         lease.check()
-        if self._changed:
+        if self._has_written:
             ledger.close()
         root = build_dataset(self.state, self.state.layouts, ledger.format)
-        if self._changed or not is_published(ledger.place, root):
+        if self._has_written or not is_published(ledger.place, root):
             with ledger.place.writing():
                 ledger.check_own()
             publish(ledger.place, root)
         return root
 
     def finish(self, layouts: list[Layout]) -> xr.Dataset:
-        """Save, and return these studies' results."""
+        """Saves, and returns these studies' results."""
         root = self.save()
         if root is not None and self.state.layouts == layouts:
             return root
-        del root
+        del root  # Otherwise two large datasets would be in memory at once.
         return build_dataset(self.state, layouts, FORMAT_VERSION)
 
 
 @contextmanager
 def open_writer(store: Location | None, request: StudyRequest) -> Iterator[Writer]:
-    """A store that is refused is left exactly as it was."""
+    """Holds the store while the context lasts. One that is refused is left exactly as it was."""
     if store is None:
         yield Writer(LedgerState(request.layout.swept))
         return
     place = Place(store)
     place.check_writable()
+    # Taking the lock writes to the store, so the study is checked first.
     ledger = Ledger(place).read()
     admitted = admit(ledger, request)
     with writer_lock(place) as lease:
-        if ledger.has_changed():  # another run has ended meanwhile
+        if ledger.has_changed():  # Another run has ended meanwhile.
             ledger = Ledger(place).read()
             admitted = admit(ledger, request)
         ledger.warn()
@@ -104,4 +119,4 @@ def open_writer(store: Location | None, request: StudyRequest) -> Iterator[Write
             ledger.start(request.layout.swept)
         elif ledger.needs_mending:
             ledger.prepare()
-        yield Writer(ledger.state, (ledger, lease))
+        yield Writer(ledger.state, HeldStore(ledger, lease))
