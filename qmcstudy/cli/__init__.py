@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from qmcstudy.cli.effective_dimension_command import effective_dimension
-from qmcstudy.cli.integrate import integrate
+from qmcstudy.cli.integrate_command import integrate
 from qmcstudy.cli.lattice_command import lattice
 from qmcstudy.cli.list_command import list_names
 from qmcstudy.cli.plan_command import plan

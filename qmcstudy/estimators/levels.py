@@ -13,9 +13,9 @@ from qmcstudy.estimators.arrays import Floats
 
 
 def correction(coarse: Floats, fine: Floats) -> Floats:
-    """Q_l - Q_(l-1) at the sizes that both have. Every array is (quantity, size, replicate)."""
-    shared = min(coarse.shape[1], fine.shape[1])
-    return fine[:, :shared] - coarse[:, :shared]
+    """Q_l - Q_(l-1) at the sizes that both have. Every array is (..., size, replicate)."""
+    shared = min(coarse.shape[-2], fine.shape[-2])
+    return fine[..., :shared, :] - coarse[..., :shared, :]
 
 
 def telescope(terms: Sequence[Floats]) -> Floats:
@@ -23,4 +23,4 @@ def telescope(terms: Sequence[Floats]) -> Floats:
 
     The terms share their points, so they are dependent, and only the totals give a true spread.
     """
-    return np.asarray(sum(term[:, -1] for term in terms))
+    return np.asarray(sum(term[..., -1, :] for term in terms))

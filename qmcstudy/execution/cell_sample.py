@@ -60,6 +60,14 @@ class CellSample:
         means = self.knowledge.controls
         return tuple(with_controls(each, self.control_errors, means) for each in self.plain)
 
+    @property
+    def uses_controls(self) -> bool:
+        return any(new is not old for new, old in zip(self.controlled, self.plain, strict=True))
+
+    def series(self, name: str) -> EstimateSeries:
+        """A quantity's plain estimates."""
+        return next(each for each in self.plain if each.name == name)
+
     def evidence(self, series: Sequence[EstimateSeries], least_points: int = 0) -> Evidence:
         """The evidence of the plain or the controlled series, before any probe."""
         knowledge = self.knowledge

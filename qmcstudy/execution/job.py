@@ -130,6 +130,10 @@ class Job:
         """
         self._runner.later_work = later_work
 
+    def halt_at(self, deadline: float) -> None:
+        """From this reading of `time.monotonic` on, any computing raises `OutOfTime`."""
+        self._runner.halt_at(deadline)
+
     def decide(self, decisions: list[StoppingDecision]) -> None:
         self._writer.add(Entry(decisions=decisions))
 

@@ -6,9 +6,10 @@ from qmcstudy.cells import Cell
 from qmcstudy.estimators.arrays import ROUNDING
 from qmcstudy.execution.job import Job
 from qmcstudy.methods.pilot import NO_PILOT
-from qmcstudy.methods.reductions.catalogue import evaluations_per_point
 from qmcstudy.problems.cell_warning import WarningKind
+from qmcstudy.study.study import Study
 
+_OF_TAILS = (WarningKind.HEAVY_TAIL, WarningKind.INFINITE_VARIANCE)
 #: The relative error of the inverse normal.
 _NORMAL_ROUNDING = 1e-13
 
@@ -22,8 +23,8 @@ class Knowledge:
     coarser_rounding: dict[str, tuple[float, float]]
     #: The quantities whose variance is infinite. None stands for all of them.
     infinite_variance: frozenset[str | None]
-    #: The quantities that were asked for, but that the method cannot give.
-    missing: frozenset[str | None]
+    #: The quantities that were asked for, but that the method cannot give, each with the reason.
+    missing: dict[str, str]
     #: Whether nothing random is left.
     is_exact: bool
     #: Whether the results are means of values at points, which probes can look at.
@@ -32,7 +33,8 @@ class Knowledge:
     least_n: int
     #: The axes along which something rare happens.
     rare_axes: tuple[int, ...]
-    evaluations_per_point: int
+    #: For some quantities, the order at which the bias falls with the number of dates.
+    bias_orders: dict[str, float]
     pilot_evaluations: int
     #: What an answer from this cell should say.
     warnings: tuple[str, ...]
@@ -46,34 +48,33 @@ class Knowledge:
         return not self.infinite_variance.isdisjoint({None, name})
 
 
+def is_built_in(study: Study, cell: Cell) -> bool:
+    """Whether its true values come from our own formulas, and not from a user."""
+    return not study.integrand(cell).specification.may_change
+
+
 def knowledge_of(job: Job, cell: Cell) -> Knowledge:
     integrand = job.study.integrand(cell)
     problem, exact = integrand.problem, job.study.exact(cell)
     pilot = job.pilots([cell]).get(cell.integrand, NO_PILOT)
     warnings = integrand.warnings(pilot)
-    if integrand.specification.may_change:
+    if not is_built_in(job.study, cell):
         # A model's heavy tail says nothing of a user's payoff, which may be bounded. Probes decide.
-        warnings = [
-            each
-            for each in warnings
-            if each.kind not in (WarningKind.HEAVY_TAIL, WarningKind.INFINITE_VARIANCE)
-        ]
+        warnings = [each for each in warnings if each.kind not in _OF_TAILS]
     heavy_tails = [each for each in warnings if each.kind == WarningKind.HEAVY_TAIL]
+    infinite = [each for each in warnings if each.kind == WarningKind.INFINITE_VARIANCE]
+    missing = [each for each in warnings if each.kind == WarningKind.NO_DERIVATIVE]
     return Knowledge(
         controls={name: exact[name] for name, role in problem.roles().items() if role == "control"},
         usual_rounding=_NORMAL_ROUNDING if integrand.is_gaussian else ROUNDING,
         coarser_rounding=dict(integrand.rounding(pilot)),
-        infinite_variance=frozenset(
-            x.quantity for x in warnings if x.kind == WarningKind.INFINITE_VARIANCE
-        ),
-        missing=frozenset(
-            each.quantity for each in warnings if each.kind == WarningKind.NO_DERIVATIVE
-        ),
+        infinite_variance=frozenset(each.quantity for each in infinite),
+        missing={each.quantity: each.text for each in missing if each.quantity},
         is_exact=integrand.is_certain,
         are_means=not integrand.statistics,
         least_n=max((each.below or 0 for each in heavy_tails), default=0),
         rare_axes=(),
-        evaluations_per_point=evaluations_per_point(cell.method.variance_reduction),
+        bias_orders={},
         pilot_evaluations=pilot.evaluations,
         warnings=tuple(each.text for each in warnings if each not in heavy_tails),
     )

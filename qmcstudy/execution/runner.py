@@ -27,6 +27,10 @@ _STOPPING = "stopping: waiting a moment for the calls of the integrand that are 
 Recorder = Callable[[Outcome, dict[Cell, str]], Entry]
 
 
+class OutOfTime(Exception):
+    """The deadline has passed. What was finished has been recorded."""
+
+
 class Runner:
     """Checks its arguments at once, and starts the pool only if there turns out to be work."""
 
@@ -43,6 +47,8 @@ class Runner:
         self._start = schedulers.prepare(definitions, scheduler, workers, wait)
         self._wanted = progress
         self._halt = threading.Event()
+        self._deadline: threading.Timer | None = None
+        self._out_of_time = False
         self._pool: Pool | None = None
         self._progress: Progress | None = None
         self._seconds_before = self._seconds_later = 0.0
@@ -53,10 +59,26 @@ class Runner:
         return self
 
     def __exit__(self, fault: object, *_: object) -> None:
+        if self._deadline:
+            self._deadline.cancel()
         if self._progress:
             self._progress.close(finished=fault is None)
         if self._pool:
             self._pool.close()
+
+    def halt_at(self, deadline: float) -> None:
+        """At this reading of `time.monotonic`, halt as on an interrupt, and raise `OutOfTime`."""
+
+        def halt() -> None:
+            self._out_of_time = not self._halt.is_set()
+            self._halt.set()
+
+        seconds = min(deadline - time.monotonic(), threading.TIMEOUT_MAX)
+        if seconds <= 0:
+            halt()
+        else:
+            self._deadline = threading.Timer(seconds, halt)
+            self._deadline.start()
 
     def work(
         self, definitions: Definitions, queue: TaskQueue, writer: Writer, record: Recorder
@@ -83,7 +105,7 @@ class Runner:
             self._seconds_before += queue.seconds_done
             writer.flush()
         if self._halt.is_set():
-            raise KeyboardInterrupt
+            raise OutOfTime if self._out_of_time else KeyboardInterrupt
 
     def _collect(self, pool: Pool, queue: TaskQueue, writer: Writer, record: Recorder) -> int:
         replies, errors = pool.collect(_POLL_SECONDS), []

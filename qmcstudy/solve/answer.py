@@ -1,7 +1,9 @@
 """What `integrate` returns."""
 
+import math
 from dataclasses import dataclass, field
 
+import pandas as pd
 import xarray as xr
 
 from qmcstudy.analysis.wording.cell_names import text
@@ -16,16 +18,18 @@ class Answer:
 
     Attributes:
         estimate: the mean of the replicates.
-        ci_low: the interval's lower end. It allows for the stopping rule, and for `bias`.
+        ci_low: the interval's lower end. It allows for unseen jumps and tails, and for `bias`.
         ci_high: its upper end.
-        converged: whether every quantity but the controls is within the tolerance.
-        evaluations: of the integrand, with pilots, checks and discarded methods.
+        converged: whether every quantity that has a tolerance is within it.
+        evaluations: of the integrand, with pilots, probes and discarded methods, stored or new.
         method: the labels of the method that gave the answer.
-        warning: why it has not converged, or any other doubt; "" if there is none.
+        warning: why it has not converged, and anything else to know of it, or else "".
         results: the replicates behind the answer, as a study's dataset.
         bias: under `refine`, a bound on what the finest level still lacks; else 0.
         quantities: the estimate and the interval's two ends, for each quantity.
         level: the interval's confidence level.
+        blind_spot: the probability of a region that all N sampled points may have missed, 3/N.
+        exact: the true value if the problem states one, and else NaN.
     """
 
     estimate: float
@@ -39,27 +43,45 @@ class Answer:
     bias: float
     quantities: dict[str, tuple[float, float, float]]
     level: float
+    blind_spot: float = math.nan
+    exact: float = field(default=math.nan, compare=False)  # NaN would differ from itself.
 
     def __float__(self) -> float:
         return self.estimate
 
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each quantity, with its `estimate`, `ci_low` and `ci_high`."""
+        names = pd.Index(list(self.quantities), name="quantity")
+        return pd.DataFrame(
+            list(self.quantities.values()), names, ["estimate", "ci_low", "ci_high"]
+        )
+
     def _rows(self) -> list[tuple[str, str]]:
         rows = [
-            (
-                text(name),
-                f"{to_precision(mean, high - mean)} ± {scientific(high - mean)}",
-            )
+            (text(name), f"{to_precision(mean, high - mean)} ± {scientific(high - mean)}")
             for name, (mean, _, high) in self.quantities.items()
         ]
-        words = [text(x) for axis, x in self.method.items() if x != "none" and axis != "controls"]
-        if "controls" in self.method:
-            words.append(f"with the controls {text(self.method['controls'])}")
+        if not math.isnan(self.exact):
+            rows.insert(1, ("exact", to_precision(self.exact, self.ci_high - self.estimate)))
         interval = percent(self.level)
         if self.bias:
             interval += f", of which {scientific(self.bias)} is for bias"
-        rows += [("interval", interval), ("method", " ".join(words))]
-        rows += [("evaluations", f"{self.evaluations:,}")]
-        return rows + [("warning", printable(self.warning))] * bool(self.warning)
+        rows.append(("interval", interval))
+        if self.blind_spot > 0:
+            rows.append(("blind spot", f"a region of probability {scientific(self.blind_spot)}"))
+        rows.append(("method", self._method_in_words()))
+        rows.append(("evaluations", f"{self.evaluations:,}"))
+        if self.warning:
+            rows.append(("warning", printable(self.warning)))
+        return rows
+
+    def _method_in_words(self) -> str:
+        labels = dict(self.method)
+        controls = labels.pop("controls", None)
+        words = [text(label) for label in labels.values() if label != "none"]
+        if controls is not None:
+            words.append(f"with the controls {text(controls)}")
+        return " ".join(words)
 
     @property
     def _title(self) -> str:

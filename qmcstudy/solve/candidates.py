@@ -83,7 +83,7 @@ def contenders(study: Study, chosen: Mapping[str, Any]) -> list[Cell]:
     return cells
 
 
-def work(definitions: Definitions, cell: Cell) -> float:
+def seconds_per_point(definitions: Definitions, cell: Cell) -> float:
     """The modelled seconds of one point. A user's function is taken to cost most of them."""
     seconds = SharedPoints((cell,), (1,), extensible=True).cost
     if definitions.problem(cell.setting).offers(MayBeSlow):

@@ -1,103 +1,167 @@
-"""Choosing a method on small n: first what is done to the integrand, and then the points."""
+"""Choosing a method on small n: first what is done to the integrand, and then the points.
 
-from dataclasses import dataclass, replace
+The race runs on the cells' own points, so the winner keeps its work, and a store keeps it all.
+"""
 
-import numpy as np
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 from qmcstudy.cells import Cell
-from qmcstudy.kernels.jit import Floats
-from qmcstudy.solve.candidates import pilot_points, work
-from qmcstudy.solve.trial import Sample, Trial
+from qmcstudy.solve.candidates import pilot_points, seconds_per_point
+from qmcstudy.solve.goal import REPLICATES
+from qmcstudy.solve.single import evidence_of
+from qmcstudy.solve.trial import FIRST_N, Trial
+from qmcstudy.solve.verdict import Verdict
+from qmcstudy.stopping.evidence import Evidence
+from qmcstudy.stopping.forecast import needed_n
 
-#: Of the work that the leader is expected to need: what each of the two heats may take.
-SHARE = 1 / 12
-_FIRST_N = 2**7
+#: There is no race if the holder is expected to finish within these modelled seconds.
+_ABOUT_TO_FINISH = 0.05
+#: Each of the two rounds may take this share of the work that its leader is expected to need.
+_WORK_SHARE = 1 / 12
+#: Both rounds together may take this share of what is left of the budget.
+_BUDGET_SHARE = 1 / 4
+#: A race leaves the holder enough of the budget for this many times its forecast.
+_FORECAST_SAFETY = 4
+#: At each doubling this share of the field goes on, and this many at least, up to this n.
+_KEPT_SHARE, _LEAST_KEPT, _LARGEST_N = 2 / 3, 3, 2**16
 #: A method that is expected to need this many times the leader's work drops out at once.
 _HOPELESS = 16
-#: The default keeps its place unless another is expected to need this share of its work.
-_CLEAR = 0.7
-#: So much of the gap between a method's fitted rate and the default's is put down to chance.
+#: The holder keeps its place unless another is expected to need at most this share of its work.
+_CLEARLY_CHEAPER = 0.7
+#: This much of the gap between a method's fitted rate and the holder's is put down to chance.
 _RATE_NOISE = 0.2
+#: A holder that has seen too little for a forecast, as on a rare event, is taken to need this n.
+_UNFORESEEN_N = 2**20
 
 
-@dataclass(frozen=True)
-class Winner:
+class Forecast(NamedTuple):
     cell: Cell
-    #: For the controls, as (control, quantity), if they help.
-    coefficients: Floats | None
-    #: The modelled seconds that it is expected to need.
+    n: float
+    #: The modelled seconds of the work that is left.
     seconds: float
 
 
-def race(trial: Trial, cells: list[Cell], leader: Winner, allowed: Floats) -> Winner:
-    """The trial has points of its own, so that the winner's luck does not reach the answer."""
-    ways = [cell for cell in cells if cell.points == leader.cell.points]
-    leader = _heat(trial, ways, leader, allowed)
-    return _heat(
-        trial, [cell for cell in cells if cell.integrand == leader.cell.integrand], leader, allowed
-    )
+def forecast(trial: Trial, verdict: Verdict) -> Forecast:
+    """Of a cell that has been judged. The n is capped where the budget is far too small anyway."""
+    needed = needed_n(verdict.evidence, trial.goal.tolerance) or _UNFORESEEN_N
+    return _with_work(trial, verdict.base, min(needed, trial.goal.budget))
 
 
-def _heat(trial: Trial, cells: list[Cell], leader: Winner, allowed: Floats) -> Winner:
-    def seconds(cell: Cell, points: float) -> float:
-        return points * work(trial.definitions, cell)
+def race(trial: Trial, cells: Sequence[Cell], scouted: Verdict) -> Cell:
+    """The cell to go on with, which is the scouted one unless another is clearly cheaper."""
+    holder = forecast(trial, scouted)
+    if holder.seconds <= _ABOUT_TO_FINISH:
+        return holder.cell
+    trial.job.expect(None)
+    limit = trial.evaluations + _spare_evaluations(trial, holder)
+    methods = [cell for cell in cells if cell.points == holder.cell.points]
+    holder = _round(trial, methods, holder, scouted, limit)
+    point_sets = [cell for cell in cells if cell.integrand == holder.cell.integrand]
+    return _round(trial, point_sets, holder, scouted, limit).cell
 
-    most = trial.goal.left / 4
-    purse = min(SHARE * leader.seconds, seconds(leader.cell, most))
-    holder, live, n = leader.cell, [leader.cell], _FIRST_N
-    spent = seconds(holder, trial.cost(holder, n))
-    for cell in sorted(set(cells) - {holder}, key=lambda c: (pilot_points(c), cells.index(c))):
-        entry = seconds(cell, 2 * pilot_points(cell) + trial.cost(cell, n))
-        if spent + entry <= purse and trial.sizes(cell, n):
-            live, spent = [*live, cell], spent + entry
-    if spent > purse or (len(live) == 1 and not _has_controls(trial, holder)):
-        return leader
-    while True:
-        trial.advance({c: max(n, trial.reached.get(c, 0)) for c in live}, forgiving=True)
-        live = [cell for cell in live if cell in trial.samples]
-        fullest = max((len(trial.samples[cell].names) for cell in live), default=0)
-        full = [cell for cell in live if len(trial.samples[cell].names) == fullest]
-        usual = trial.samples[holder].spread().rate if holder in full else None
-        found = [_forecast(trial, cell, allowed, usual) for cell in full]
-        found.sort(key=lambda each: each.seconds * (_CLEAR if each.cell == holder else 1))
-        if not found or found[0].seconds == np.inf:
+
+def _spare_evaluations(trial: Trial, holder: Forecast) -> float:
+    """A race must not cost the holder an answer that it might have reached without one."""
+    cell, n = holder.cell, trial.reached[holder.cell]
+    while n < _FORECAST_SAFETY * holder.n and trial.cost({cell: 2 * n}) <= trial.room:
+        n *= 2
+    might_finish = holder.n <= _FORECAST_SAFETY * n
+    kept = trial.cost({cell: n}) if might_finish else 0
+    return min(_BUDGET_SHARE * trial.room, trial.room - kept)
+
+
+def _round(
+    trial: Trial, cells: Sequence[Cell], holder: Forecast, scouted: Verdict, limit: float
+) -> Forecast:
+    """Double n and thin the field, until one is left or the round has had its share of work.
+
+    Args:
+        limit: the count of the trial's evaluations that must not be passed.
+    """
+    field, spent = _entrants(trial, cells, holder, limit)
+    n = FIRST_N
+    while len(field) > 1:
+        trial.advance_if_possible(dict.fromkeys(field, n))
+        standings = _standings(trial, field, holder, scouted)
+        if not standings:
+            break
+        leader = standings[0]
+        hopeful = [each.cell for each in standings if each.seconds <= _HOPELESS * leader.seconds]
+        field, n = hopeful[: max(int(_KEPT_SHARE * len(standings)), _LEAST_KEPT)], 2 * n
+        spent += sum(_seconds(trial, cell, trial.cost({cell: n})) for cell in field)
+        is_affordable = trial.evaluations + trial.cost(dict.fromkeys(field, n)) <= limit
+        is_worthwhile = spent <= _WORK_SHARE * leader.seconds and n <= _LARGEST_N
+        if len(field) == 1 or not (is_affordable and is_worthwhile):
             return leader
-        kept = [each.cell for each in found if each.seconds <= _HOPELESS * found[0].seconds]
-        live, n = kept[: max(len(found) * 2 // 3, 3)], 2 * n
-        spent += sum(seconds(cell, max(trial.cost(cell, n), 0)) for cell in live)
-        purse = min(SHARE * found[0].seconds, seconds(holder, most))
-        if len(live) == 1 or spent > purse or n > 2**16:
-            return found[0]
+    return holder
 
 
-def _has_controls(trial: Trial, cell: Cell) -> bool:
-    return "control" in trial.definitions.problem(cell.setting).roles().values()
+def _entrants(
+    trial: Trial, cells: Sequence[Cell], holder: Forecast, limit: float
+) -> tuple[list[Cell], float]:
+    """Those that the round can afford, cheapest pilot first, and the seconds of their start."""
+    field, seconds, evaluations = [holder.cell], 0.0, float(trial.evaluations)
+    piloted = {cell.integrand for cell in trial.samples}
+    for cell in sorted(cells, key=pilot_points):
+        if cell == holder.cell or not trial.sizes(cell, FIRST_N):
+            continue
+        pilot = 0.0 if cell.integrand in piloted else pilot_points(cell)
+        entry = pilot + trial.cost({cell: FIRST_N})
+        is_worthwhile = seconds + _seconds(trial, cell, entry) <= _WORK_SHARE * holder.seconds
+        if is_worthwhile and evaluations + entry <= limit:
+            field.append(cell)
+            seconds, evaluations = seconds + _seconds(trial, cell, entry), evaluations + entry
+    return field, seconds
 
 
-def _forecast(trial: Trial, cell: Cell, allowed: Floats, usual: Floats | None) -> Winner:
-    sample = trial.samples[cell]
-    if len(allowed) != len(sample.names) or not allowed.all():  # the scout saw too little to say
-        allowed = trial.goal.tolerance.allowed(sample.spread().mean)
-    best = Winner(cell, None, np.inf)
-    for coefficients in (None, *_coefficients(sample)):
-        spread = sample.spread(coefficients)
-        if usual is not None:
-            chance = np.clip(spread.rate - usual, -_RATE_NOISE, _RATE_NOISE)
-            spread = replace(spread, rate=spread.rate - chance)
-        n = spread.needed(allowed / trial.factor) * (1 if coefficients is None else 1.5)
-        fits = n < 2**40 and max(trial.sizes(cell, 2 * int(n) + 1), default=0) >= n / 2
-        if spread.seen.all() and (fits or trial.definitions.family(cell.points).capacity > 2**40):
-            seconds = max(n, _FIRST_N) * trial.replicates * work(trial.definitions, cell)
-            best = min(best, Winner(cell, coefficients, seconds), key=lambda each: each.seconds)
-    return best
+def _standings(
+    trial: Trial, field: Sequence[Cell], holder: Forecast, scouted: Verdict
+) -> list[Forecast]:
+    """The forecasts, best first, of the cells that give as many quantities as the holder does."""
+    usual = evidence_of(trial, holder.cell)
+    standings = []
+    for cell in field:
+        if cell in trial.job.failures:
+            continue
+        evidence = evidence_of(trial, cell)
+        if len(evidence.quantities) < len(usual.quantities):
+            continue
+        evidence = _with_cautious_rates(evidence, usual)
+        if cell.integrand == scouted.base.integrand:
+            evidence = evidence.with_findings(scouted.evidence.findings)
+        needed = needed_n(evidence, trial.goal.tolerance)
+        if needed is not None and _has_enough_points(trial, cell, needed):
+            standings.append(_with_work(trial, cell, needed))
+
+    def handicapped(each: Forecast) -> float:
+        return each.seconds * (_CLEARLY_CHEAPER if each.cell == holder.cell else 1)
+
+    return sorted(standings, key=handicapped)
 
 
-def _coefficients(sample: Sample) -> list[Floats]:
-    """Least squares across the replicates of the last few sizes, each scaled to count alike."""
-    if not len(sample.controls):
-        return []
-    both = np.concatenate([sample.controls, sample.values])[:, -4:]
-    both = both - both.mean(axis=-1, keepdims=True)
-    both /= both[len(sample.controls)].std(axis=-1, keepdims=True) + 1e-300
-    controls, values = np.split(both.reshape(len(both), -1), [len(sample.controls)])
-    return [np.linalg.lstsq(controls.T, values.T, rcond=1e-10)[0]]
+def _with_cautious_rates(evidence: Evidence, usual: Evidence) -> Evidence:
+    quantities = []
+    for each in evidence.quantities:
+        gap = each.spread.rate - usual.quantity(each.name).spread.rate
+        rate = each.spread.rate - min(max(gap, -_RATE_NOISE), _RATE_NOISE)
+        quantities.append(replace(each, spread=replace(each.spread, rate=rate)))
+    return replace(evidence, quantities=tuple(quantities))
+
+
+def _has_enough_points(trial: Trial, cell: Cell, needed: float) -> bool:
+    """Half of a forecast is enough, since it is no more accurate than that."""
+    capacity = trial.definitions.family(cell.points).capacity
+    return needed < math.inf and capacity >= min(needed / 2, trial.goal.budget / REPLICATES)
+
+
+def _with_work(trial: Trial, cell: Cell, needed: float) -> Forecast:
+    """However near the end a cell is, its next step is a doubling."""
+    n = trial.reached[cell]
+    return Forecast(cell, needed, _seconds(trial, cell, max(needed - n, n) * REPLICATES))
+
+
+def _seconds(trial: Trial, cell: Cell, points: float) -> float:
+    return points * seconds_per_point(trial.definitions, cell)

@@ -1,152 +1,78 @@
-"""Following one cell until its interval is narrow enough, or clearly cannot become so."""
+"""Following one cell until the stopping rule ends it, or something runs out."""
 
-from dataclasses import dataclass, replace
+import math
 
-import numpy as np
-
-from qmcstudy.analysis.wording.number_formats import scientific
 from qmcstudy.cells import Cell
-from qmcstudy.kernels.jit import Floats
-from qmcstudy.problems.cell_warning import WarningKind
-from qmcstudy.solve.spread import Spread
+from qmcstudy.solve.goal import REPLICATES
 from qmcstudy.solve.trial import Trial
+from qmcstudy.solve.verdict import Shortage, Verdict
+from qmcstudy.stopping.evidence import Evidence
+from qmcstudy.stopping.forecast import may_be_zero, needed_n
 
-FIRST_N = 2**7
-#: Coordinates, and evaluations, after which values that are all equal are given up on.
-_TIED_COORDINATES, _TIED_EVALUATIONS = 2**27, 2**21
-#: A forecast is trusted to say "never" from this many evaluations on.
-_LEAST_TO_GIVE_UP = 2**20
-#: From here on the tails are checked before the end, since infinite variance may never get there.
-_PROBED_FROM = 2**22
-
-
-@dataclass(frozen=True)
-class Finding:
-    """Each array has an entry for each quantity."""
-
-    cells: list[Cell]
-    names: list[str]
-    mean: Floats
-    #: Half the interval, with the bias.
-    width: Floats
-    bias: Floats
-    #: Why it is no success. It is None if there is more to do, and "" if it is one.
-    failure: str | None
-    controlled: bool = False
+#: The default budget is given up once a forecast from this many points says that it is too small,
+#: even if the rate is this much better than it seems.
+FORECAST_TRUSTED_FROM, _HOPELESS_OPTIMISM = 2**20, 0.25
+#: A relative tolerance is given up after this many points, if the integral may still be 0.
+_ZERO_GIVEN_UP_FROM = 2**22
+#: A doubling is skipped if it would be too little even at a rate that is this much better.
+_SKIPPING_OPTIMISM = 0.5
+#: A sequence is exhausted if it has no larger size within this factor.
+_LARGEST_GAP = 256
 
 
-EXHAUSTED = "Choose another sequence."
+def evidence_of(trial: Trial, cell: Cell) -> Evidence:
+    sample = trial.samples[cell]
+    return sample.evidence(sample.controlled, trial.goal.least_points)
 
 
-def first_size(trial: Trial, cell: Cell) -> int:
-    n = FIRST_N
-    while n > 1 and trial.cost(cell, n) > 0.7 * trial.goal.left:
-        n //= 2
-    while not trial.sizes(cell, n) and n < 2**32:
-        n *= 2
-    return n
-
-
-def follow(
-    trial: Trial, cell: Cell, coefficients: Floats | None = None, until: int = 2**60
-) -> tuple[Finding, Spread]:
-    """Double n, as far as `until` at most."""
-    n = trial.reached.get(cell) or first_size(trial, cell)
-    while True:
+def follow(trial: Trial, cell: Cell, until: float = math.inf) -> Verdict:
+    """Double n until the verdict is final, or n has reached `until`."""
+    for n in trial.opening_sizes([cell]):
         trial.advance({cell: n})
-        sample = trial.samples[cell]
-        spread, other = sample.spread(), sample.spread(coefficients)
-        if controlled := bool(np.all(other.deviation < spread.deviation)):
-            spread = replace(other, seen=spread.seen, varies=spread.varies)
-        width = np.maximum(trial.factor * spread.deviation, sample.floor)
-        failure = _verdict(trial, cell, spread, width)
-        finding = Finding([cell], sample.names, spread.mean, width, 0 * width, failure, controlled)
-        if failure is not None or n >= until:
-            return finding, spread
-        allowed = trial.goal.tolerance.allowed(spread.mean) / trial.factor
-        far = spread.needed(allowed, optimism=0.5) > 4 * n and 4 * n <= until
-        n *= 4 if far and trial.cost(cell, 4 * n) <= trial.goal.left else 2
+        trial.note([cell], cell, evidence_of(trial, cell))
+    while True:
+        verdict = trial.judge([cell], cell, evidence_of(trial, cell))
+        if verdict.is_final or trial.reached[cell] >= until:
+            return verdict
+        if shortage := _shortage(trial, cell, verdict.evidence):
+            return verdict.short_of(shortage)
+        following = _next_n(trial, cell, verdict.evidence, until)
+        is_scouting = following <= until < math.inf
+        trial.job.expect(None if is_scouting else _later_work(trial, verdict, following))
+        trial.advance({cell: following})
 
 
-def _verdict(trial: Trial, cell: Cell, spread: Spread, width: Floats) -> str | None:
-    goal, sample = trial.goal, trial.samples[cell]
-    allowed = goal.tolerance.allowed(spread.mean)
-    certain = trial.definitions.integrand(cell).is_certain
-    if reason := known_trouble(trial, cell, spread, allowed, certain=certain):
-        return reason
-    if np.all(width <= allowed) and (certain or is_representative(trial, cell, spread)):
-        if reason := trial.tail_trouble(cell):
-            return reason
-        # A tail that took many points to see must be within the answer's reach too.
-        if goal.spent[trial, cell] >= 4 * trial.probed(cell) or not goal.left:
-            return next(
-                (c.text for c in trial.cautions(cell) if c.kind == WarningKind.NO_DERIVATIVE), ""
-            )
-    if goal.spent[trial, cell] >= _PROBED_FROM and (reason := trial.tail_trouble(cell)):
-        return reason
-    following = trial.sizes(cell, 8 * trial.reached[cell])
-    if following[-1] <= sample.sizes[-1]:
-        return f"{cell.points.sequence} has no more than {spread.n:,} points. {EXHAUSTED}"
-    forecast = spread.needed(allowed / trial.factor) * trial.replicates
-    if trial.cost(cell, 2 * trial.reached[cell]) > goal.left:
-        return out_of_budget(trial, spread, forecast)
-    hopeless = spread.needed(allowed / trial.factor, 0.25) * trial.replicates > goal.budget
-    hopeless &= bool(spread.seen.all()) and goal.spent[trial, cell] >= _LEAST_TO_GIVE_UP
-    may_be_zero = not goal.tolerance.atol and np.any(np.abs(spread.mean) < spread.deviation * 2)
-    hopeless |= bool(may_be_zero and spread.seen.all()) and goal.spent[trial, cell] >= _PROBED_FROM
-    if hopeless and not goal.insists:
-        return trial.tail_trouble(cell) or out_of_budget(trial, spread, forecast)
+def _shortage(trial: Trial, cell: Cell, evidence: Evidence) -> Shortage | None:
+    goal, n = trial.goal, trial.reached[cell]
+    if trial.sizes(cell, _LARGEST_GAP * n) == trial.sizes(cell, n):
+        return Shortage.POINTS
+    if trial.cost({cell: 2 * n}) > trial.room:
+        return Shortage.EVALUATIONS
+    if goal.budget_is_given or evidence.points < FORECAST_TRUSTED_FROM:
+        return None
+    needed = needed_n(evidence, goal.tolerance, _HOPELESS_OPTIMISM)
+    if needed is not None and needed * REPLICATES > goal.budget:
+        return Shortage.EVALUATIONS
+    if evidence.points >= _ZERO_GIVEN_UP_FROM and may_be_zero(evidence, goal.tolerance):
+        return Shortage.EVALUATIONS
     return None
 
 
-def is_representative(trial: Trial, cell: Cell, spread: Spread) -> bool:
-    """Whether the replicates have met enough of the integrand for their spread to be trusted."""
-    least = (
-        each.below or 0 for each in trial.cautions(cell) if each.kind == WarningKind.HEAVY_TAIL
-    )
-    return bool(spread.seen.all()) and spread.n >= max(least, default=0)
+def _next_n(trial: Trial, cell: Cell, evidence: Evidence, until: float) -> int:
+    n = trial.reached[cell]
+    needed = needed_n(evidence, trial.goal.tolerance, _SKIPPING_OPTIMISM)
+    is_far = needed is not None and needed > 4 * n
+    if is_far and 4 * n <= until and trial.cost({cell: 4 * n}) <= trial.room:
+        return 4 * n
+    return 2 * n
 
 
-def known_trouble(
-    trial: Trial, cell: Cell, spread: Spread, allowed: Floats, *, certain: bool = False
-) -> str | None:
-    """What no further points would mend."""
-    sample, spent = trial.samples[cell], trial.goal.spent[trial, cell]
-    for caution in trial.cautions(cell):
-        if caution.kind == WarningKind.INFINITE_VARIANCE and caution.quantity in (
-            None,
-            *sample.names,
-        ):
-            return caution.text
-    enough = min(_TIED_EVALUATIONS, _TIED_COORDINATES // cell.dimension)
-    if not certain and not spread.varies.all() and spent >= enough:
-        return all_equal(trial, cell, spread)
-    rough = np.abs(spread.mean) > 4 * trial.factor * spread.deviation
-    for at in np.flatnonzero((allowed < sample.floor) & (rough | (spent >= enough))):
-        if spread.varies[at] or certain:
-            return (
-                f"the tolerance of {scientific(allowed[at])} is below the rounding of "
-                f"{sample.names[at]!r}, which is about {scientific(sample.floor[at])}. Raise it."
-            )
-    return None
-
-
-def all_equal(trial: Trial, cell: Cell, spread: Spread) -> str:
-    at = int(spread.varies.argmin())
-    return (
-        f"every estimate of {trial.samples[cell].names[at]!r} was equal to {spread.mean[at]:.12g}, "
-        f"over {trial.goal.spent[trial, cell]:,} points. It may be constant, or may underflow, or "
-        "the points may have missed a rare event: rescale it, or use importance sampling."
-    )
-
-
-def out_of_budget(trial: Trial, spread: Spread, forecast: float) -> str:
-    goal = trial.goal
-    start = f"the budget of {goal.budget:,} evaluations is not enough"
-    if not spread.seen.all():
-        equal = "were all equal" if not spread.varies.all() else "nearly all agreed"
-        return f"{start}: the replicates {equal}, as on a rare event. Raise max_evaluations."
-    if not goal.tolerance.atol and np.any(np.abs(spread.mean) < trial.factor * spread.deviation):
-        return f"{start}: the integral may be 0, where rtol alone cannot be met. Give atol too."
-    need = f": it would take about {scientific(forecast, 1)}" if forecast > goal.budget else ""
-    return f"{start}{need}. Raise max_evaluations, or the tolerance."
+def _later_work(trial: Trial, verdict: Verdict, following: int) -> float | None:
+    """What is expected after the step to this n, as a multiple of that step."""
+    needed = needed_n(verdict.evidence, trial.goal.tolerance)
+    if needed is None:
+        return None
+    cell, last = verdict.base, following
+    while last < needed and trial.cost({cell: 2 * last}) <= trial.room and last < trial.goal.budget:
+        last *= 2
+    return (last - following) / (following - trial.reached[cell])

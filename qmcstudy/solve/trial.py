@@ -1,166 +1,170 @@
-"""Cells on a job, taken to ever larger n, with a count of all that it costs."""
+"""Cells on a job, taken to ever larger n, with a count of all that it costs.
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+An n here is a power of two. A sequence that is balanced at other sizes runs the nearest of those.
+"""
 
-import numpy as np
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
-from qmcstudy.analysis.uncertainty.accuracy import ROUNDING
 from qmcstudy.cells import Cell
 from qmcstudy.errors import InputError, RunError
+from qmcstudy.execution.cell_sample import CellSample
 from qmcstudy.execution.job import Job
+from qmcstudy.execution.knowledge import knowledge_of
+from qmcstudy.execution.probing import BUDGET_SHARE, MOST_PROBED_QUANTITIES, Prober, subjects_of
 from qmcstudy.inputs.names import printable
-from qmcstudy.kernels.jit import Floats
-from qmcstudy.methods.pilot import NO_PILOT, Pilot
-from qmcstudy.methods.reductions.catalogue import evaluations_per_point
-from qmcstudy.problems.cell_warning import CellWarning
-from qmcstudy.problems.protocols import Rounding
-from qmcstudy.solve.spread import Spread, width_factor
-from qmcstudy.solve.tails import DEEPEST, Tails
-from qmcstudy.stopping import Tolerance
+from qmcstudy.solve.goal import REPLICATES, Goal
+from qmcstudy.solve.verdict import Verdict
+from qmcstudy.stopping.catalogue import decide
+from qmcstudy.stopping.decision import Continue, Need
+from qmcstudy.stopping.evidence import Evidence
 
-#: The inverse normal's own error.
-_NORMAL_ROUNDING = 1e-13
-_LEAST_PROBE, _PROBE_SHARE = 256, 32
-
-
-@dataclass
-class Goal:
-    tolerance: Tolerance
-    budget: int
-    #: Whether the budget is the user's, and so is to be spent even if that cannot be enough.
-    insists: bool
-    #: Evaluations so far, by what took them. Asking again for more replaces an entry.
-    spent: dict[object, int] = field(default_factory=dict)
-
-    @property
-    def evaluations(self) -> int:
-        return sum(self.spent.values())
-
-    @property
-    def left(self) -> int:
-        return self.budget - self.evaluations
-
-
-@dataclass(frozen=True)
-class Sample:
-    """One cell's estimates, as (quantity, size, replicate)."""
-
-    sizes: tuple[int, ...]
-    names: list[str]
-    values: Floats
-    #: The controls' errors, in the same form.
-    controls: Floats
-    #: For each quantity, the least error that doubles can show.
-    floor: Floats
-
-    def spread(self, coefficients: Floats | None = None) -> Spread:
-        return Spread.of(self.controlled(coefficients), self.sizes, self.floor)
-
-    def controlled(self, coefficients: Floats | None) -> Floats:
-        if coefficients is None:
-            return self.values
-        return np.asarray(self.values - np.einsum("cq,cnr->qnr", coefficients, self.controls))
+#: No smaller sample is believed, if the budget allows this one. Its blind spot is 0.15%.
+FIRST_N = 2**7
+#: From this many points on, the cube is searched before Student's interval fits. That costs little
+#: by then, shows a divergence early, and lets the forecast allow for jumps and tails.
+_SEARCHED_FROM = 2**13
+#: Sampling leaves this many evaluations of the budget for the probes of each quantity.
+_PROBE_RESERVE = 2**11
+#: Under a deadline, the first sample is approached in steps of this factor.
+_OPENING_FACTOR = 4
 
 
 class Trial:
     def __init__(self, job: Job, goal: Goal) -> None:
         self.job, self.goal, self.definitions = job, goal, job.study.definitions
-        self.replicates = job.study.replicates
-        self.factor = width_factor(self.replicates, goal.tolerance.level)
-        self.samples: dict[Cell, Sample] = {}
-        #: The n that each cell was last asked for.
+        self.prober = Prober(job)
+        self.samples: dict[Cell, CellSample] = {}
+        #: The n of each sample.
         self.reached: dict[Cell, int] = {}
-        self._tails: dict[Cell, Tails] = {}
+        #: What to answer with if the time runs out.
+        self.latest: Verdict | None = None
+        self._sizes: dict[tuple[Cell, int], tuple[int, ...]] = {}
 
     def sizes(self, cell: Cell, n: int) -> tuple[int, ...]:
-        """The sizes up to about n that suit the cell's points. Single points show the values."""
-        family, found = self.definitions.family(cell.points), set()
-        for power in range(n.bit_length()):
-            size = family.balanced_size(cell.dimension, 1 << power)
-            try:
-                family.check(cell.dimension, size)
-            except InputError:
-                continue
-            found.add(size)
-        return tuple(sorted(found))
+        """The sizes up to about n that suit the cell's points."""
+        if (cell, n) not in self._sizes:
+            family, found = self.definitions.family(cell.points), set()
+            for power in range(n.bit_length()):
+                size = family.balanced_size(cell.dimension, 1 << power)
+                try:
+                    family.check(cell.dimension, size)
+                except InputError:
+                    continue
+                found.add(size)
+            self._sizes[cell, n] = tuple(sorted(found))
+        return self._sizes[cell, n]
 
-    def cost(self, cell: Cell, n: int) -> int:
-        """The evaluations that it takes to bring a cell to n."""
-        return self._evaluations(cell, self.sizes(cell, n)) - self.goal.spent.get((self, cell), 0)
+    def smallest_n(self, cell: Cell) -> int:
+        n = 1
+        while not self.sizes(cell, n):
+            n *= 2
+        return n
 
-    def _evaluations(self, cell: Cell, sizes: tuple[int, ...]) -> int:
-        points = (
-            max(sizes, default=0) if self.definitions.family(cell.points).extensible else sum(sizes)
+    @property
+    def evaluations(self) -> int:
+        """Of all the samples, pilots and probes so far, whether or not they were in the store."""
+        pilots = {c.integrand: x.knowledge.pilot_evaluations for c, x in self.samples.items()}
+        sampled = sum(self._sampled(cell, n) for cell, n in self.reached.items())
+        return sampled + sum(pilots.values()) + self._probed
+
+    @property
+    def _probed(self) -> int:
+        return sum(self.prober.points(c) * self._evaluations_per_point(c) for c in self.samples)
+
+    @property
+    def room(self) -> float:
+        """The evaluations that sampling may still take."""
+        quantities = max((len(sample.plain) for sample in self.samples.values()), default=1)
+        reserve = _PROBE_RESERVE * min(quantities, MOST_PROBED_QUANTITIES)
+        unspent_reserve = max(min(reserve, BUDGET_SHARE * self.goal.budget) - self._probed, 0)
+        return max(self.goal.budget - self.evaluations - unspent_reserve, 0)
+
+    def cost(self, wanted: Mapping[Cell, int]) -> int:
+        """The evaluations that it takes to bring these cells to these n."""
+        return sum(
+            max(self._sampled(cell, n) - self._sampled(cell, self.reached.get(cell, 0)), 0)
+            for cell, n in wanted.items()
         )
-        return points * self.replicates * evaluations_per_point(cell.method.variance_reduction)
 
-    def advance(self, wanted: Mapping[Cell, int], *, forgiving: bool = False) -> None:
-        """Unless `forgiving`, a cell that fails is an error."""
-        asked = {cell: self.sizes(cell, n) for cell, n in wanted.items()}
-        found = self.job.estimates(asked)
-        self.reached |= wanted
-        pilots, truths = self.job.pilots(asked), self.job.study.exact
-        for cell, sizes in asked.items():
-            fitted = pilots.get(cell.integrand, NO_PILOT)
-            self.goal.spent[self, cell] = self._evaluations(cell, sizes)
-            self.goal.spent[self, cell.integrand] = fitted.evaluations
-            if cell in found:
-                self.samples[cell] = self._sample(cell, sizes, found[cell], fitted, truths(cell))
-            elif forgiving:
-                self.samples.pop(cell, None)
-            else:
-                cause = printable(self.job.failures[cell])
-                raise RunError(f"{self.definitions.describe(cell)}: {cause}")
+    def _sampled(self, cell: Cell, n: int) -> int:
+        sizes = self.sizes(cell, n)
+        is_extensible = self.definitions.family(cell.points).extensible
+        points = max(sizes, default=0) if is_extensible else sum(sizes)
+        return points * REPLICATES * self._evaluations_per_point(cell)
 
-    def _sample(
-        self,
-        cell: Cell,
-        sizes: tuple[int, ...],
-        found: dict[str, Floats],
-        fitted: Pilot,
-        exact: Mapping[str, float],
-    ) -> Sample:
-        integrand = self.definitions.integrand(cell)
-        controls = [name for name, role in integrand.problem.roles().items() if role == "control"]
-        others = self.job.state.quantities_of_other_studies([self.job.translator.layout])
-        names = [name for name in found if name not in (*controls, *others)]
-        values = np.array([found[name] for name in names])
-        errors = np.reshape([found[k] - exact[k] for k in controls], (-1, *values.shape[1:]))
-        stated = integrand.rounding(fitted)
-        relative, absolute = np.transpose([stated.get(name, Rounding()) for name in names])
-        relative = np.maximum(relative, _NORMAL_ROUNDING if integrand.is_gaussian else ROUNDING)
-        size = np.maximum(np.abs(values[:, -1].mean(-1)), np.median(np.abs(values[:, 0]), axis=-1))
-        return Sample(sizes, names, values, errors, relative * size + absolute)
+    def _evaluations_per_point(self, cell: Cell) -> int:
+        return self.job.translator.layout.evaluations[cell.method.variance_reduction]
 
-    def cautions(self, cell: Cell) -> list[CellWarning]:
-        fitted = self.job.pilots([cell]).get(cell.integrand, NO_PILOT)
-        return self.definitions.integrand(cell).warnings(fitted)
+    def opening_sizes(self, cells: Sequence[Cell]) -> Iterable[int]:
+        """The n to take these cells through, up to the first that the rule may believe.
 
-    def probed(self, cell: Cell) -> int:
-        """How many points it took to see the tail of the cell's values."""
-        return self._tails[cell].size if cell in self._tails else 0
+        The smallest comes first, since only that shows what the pilots cost. Under a deadline, the
+        steps that follow give an interval soon.
+        """
+        n = max(map(self.smallest_n, cells))
+        yield n
+        first = FIRST_N
+        while first > n and self.cost(dict.fromkeys(cells, first)) > self.room:
+            first //= 2
+        while n < first:
+            n = first if self.goal.deadline is None else min(_OPENING_FACTOR * n, first)
+            yield n
 
-    def tail_trouble(self, cell: Cell) -> str | None:
-        """Built-in problems state their own tails. A user's function is sampled."""
-        integrand = self.definitions.integrand(cell)
-        if not integrand.specification.may_change:
-            return None
-        if cell not in self._tails:
-            fitted, names = self.job.pilots([cell])[cell.integrand], self.samples[cell].names
-            self._tails[cell] = Tails(integrand, fitted, names, self.definitions.seed)
-        tails, each = self._tails[cell], evaluations_per_point(cell.method.variance_reduction)
-        least = min(max(self.goal.spent[self, cell] // _PROBE_SHARE, _LEAST_PROBE), 2**16)
-        most = min(tails.size + max(self.goal.left, 0) // each, DEEPEST)
-        light = most < 32 or tails.are_light(least, most)
-        self.goal.spent[tails] = tails.size * each
-        if light:
-            return None
-        seen = f"a tail index of {tails.index:.2f}" if tails.index else "too few large values"
-        return (
-            f"the variance looks infinite, or a rare peak carries the integral: {tails.size:,} "
-            f"points showed {seen}, and an interval needs one below 0.5. Remove the singularity by "
-            "a change of variable, or sample it more often."
-            + " The budget ran out before this was clear."
-            * (most < DEEPEST)
-        )
+    def advance(self, wanted: Mapping[Cell, int]) -> None:
+        """Bring these cells to at least these n. A cell that fails is an error."""
+        self.advance_if_possible(wanted)
+        for cell in wanted:
+            self._raise_if_failed(cell)
+
+    def advance_if_possible(self, wanted: Mapping[Cell, int]) -> None:
+        """Bring these cells to at least these n, apart from any that fail."""
+        behind = {cell: n for cell, n in wanted.items() if n > self.reached.get(cell, 0)}
+        sizes = {cell: self.sizes(cell, n) for cell, n in behind.items()}
+        for cell, estimates in self.job.estimates(sizes).items():
+            knowledge = knowledge_of(self.job, cell)
+            self.samples[cell] = CellSample.of(self.job, cell, knowledge, sizes[cell], estimates)
+            self.reached[cell] = behind[cell]
+
+    def _raise_if_failed(self, cell: Cell) -> None:
+        if cell in self.job.failures:
+            cause = printable(self.job.failures[cell])
+            raise RunError(f"{self.definitions.describe(cell)}: {cause}")
+
+    def note(self, cells: Sequence[Cell], base: Cell, evidence: Evidence) -> Verdict:
+        """Keep the interval so far, without judging it. A deadline holds from the first one on."""
+        is_first = self.latest is None
+        uses_controls = any(self.samples[cell].uses_controls for cell in cells)
+        self.latest = Verdict(tuple(cells), base, evidence, Continue(Need.POINTS), uses_controls)
+        if is_first:
+            self._check_names(base)
+            if self.goal.deadline is not None:
+                self.job.halt_at(self.goal.deadline)
+        return self.latest
+
+    def _check_names(self, cell: Cell) -> None:
+        """A user's function shows its quantities only by running."""
+        sample = self.samples[cell]
+        names = [each.name for each in sample.plain]
+        self.goal.tolerance.check_names([*names, *sample.knowledge.missing])
+
+    def judge(self, cells: Sequence[Cell], base: Cell, evidence: Evidence) -> Verdict:
+        """Ask the stopping rule, and make whatever probes of the base are due."""
+        tolerance, verdict = self.goal.tolerance, self.note(cells, base, evidence)
+        decision = decide(evidence, tolerance)
+        is_asked = decision == Continue(Need.PROBES)
+        is_large = decision == Continue(Need.POINTS) and evidence.points >= _SEARCHED_FROM
+        if is_asked or (is_large and not evidence.is_exact):
+            sample = self.samples[base]
+            subjects = subjects_of(sample, sample.controlled, tolerance)
+            found = self.prober.probe(subjects, {base: self._probe_limit(base)}, outliers=is_asked)
+            self._raise_if_failed(base)
+            evidence = replace(evidence.with_findings(found.get(base, {})), probed=is_asked)
+            decision = decide(evidence, tolerance)
+        self.latest = replace(verdict, evidence=evidence, decision=decision)
+        return self.latest
+
+    def _probe_limit(self, cell: Cell) -> float:
+        budget = self.goal.budget
+        left = min(BUDGET_SHARE * budget - self._probed, budget - self.evaluations)
+        return self.prober.points(cell) + left / self._evaluations_per_point(cell)

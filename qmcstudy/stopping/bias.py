@@ -1,10 +1,13 @@
 """What the finest of several levels still lacks, from the corrections between them."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qmcstudy.estimators.arrays import Floats, Mask
+from qmcstudy.stopping.spread import Spread
 
 #: The laws c / resolution^order that are tried. A negative order is a correction that grows.
 #: A fall that is faster than first order is taken for luck, unless it is seen steadily.
@@ -35,21 +38,32 @@ class BiasRange:
     likely: float
     most: float
 
+    def at_least(self, bias: float) -> "BiasRange":
+        return BiasRange(max(self.least, bias), max(self.likely, bias), max(self.most, bias))
 
-def floored_variances(variances: Floats) -> Floats:
-    """Variances for one point, of the coarsest level and then of each correction.
 
-    Each is raised to half of what the coarser ones predict, as in Giles (2008). So two levels that
-    agree on a few points do not pass for exact.
+def floored_spreads(coarsest: Spread, corrections: Sequence[Spread]) -> list[Spread]:
+    """The corrections, with each variance raised to half of what the coarser ones predict.
+
+    This is the floor of Giles (2008). So two levels that agree on a few points do not pass for
+    exact. A prediction needs two corrections, and until then only one whose replicates tie is
+    floored, by the level or the correction before it.
     """
-    floored = np.array(variances, float)
-    for level in range(1, len(floored)):
+    floored = [coarsest]
+    for spread in corrections:
+        before = [each.deviation_at(spread.n) for each in floored[-3:]]
         fall = _FIRST_VARIANCE_FALL
-        if level > 3 and floored[level - 3] > 0:
-            seen = np.sqrt(floored[level - 1] / floored[level - 3])
-            fall = min(max(seen, _FASTEST_VARIANCE_FALL), 1.0)
-        floored[level] = max(floored[level], floored[level - 1] * fall / 2)
-    return floored
+        if len(floored) > 2:
+            doublings = 1 if len(floored) == 3 else 2
+            earlier = before[-1 - doublings]
+            seen = (before[-1] / earlier) ** (2 / doublings) if earlier > before[-1] else 1.0
+            fall = max(seen, _FASTEST_VARIANCE_FALL)
+        floor = before[-1] * math.sqrt(fall / 2)
+        if floor > spread.deviation and (len(floored) > 2 or not spread.untied):
+            floored.append(replace(spread, deviation=floor, rate=floored[-1].rate))
+        else:
+            floored.append(spread)
+    return floored[1:]
 
 
 def bias_range(

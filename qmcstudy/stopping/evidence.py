@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from qmcstudy.stopping.findings import Findings, Observation
 from qmcstudy.stopping.spread import Spread
+from qmcstudy.stopping.tolerance import Tolerance
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,13 @@ class QuantityEvidence:
             width = math.hypot(width, self.findings.jump_error(points))
             width += self.findings.tail_error(points)
         return float(width + self.bias)
+
+    def excess(self, tolerance: Tolerance) -> float:
+        """The half-width over what is allowed. It is 0 for a constant, or without a tolerance."""
+        if self.is_constant or not tolerance.applies_to(self.name):
+            return 0.0
+        allowed = tolerance.allowed(self.name, self.spread.mean)
+        return self.half_width(tolerance.level) / allowed if allowed else math.inf
 
     def observed(self, observation: Observation) -> bool:
         return self.findings is not None and observation in self.findings.observations
@@ -82,6 +90,14 @@ class Evidence:
     def points(self) -> int:
         """In all the replicates together."""
         return self.quantities[0].spread.points
+
+    @property
+    def findings(self) -> dict[str, Findings]:
+        return {each.name: each.findings for each in self.quantities if each.findings is not None}
+
+    def excess(self, tolerance: Tolerance) -> float:
+        """Of the quantity that is furthest from its tolerance."""
+        return max(each.excess(tolerance) for each in self.quantities)
 
     def quantity(self, name: str | None) -> QuantityEvidence:
         """The quantity of that name, or else the first."""

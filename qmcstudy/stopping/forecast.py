@@ -10,6 +10,8 @@ from qmcstudy.stopping.tolerance import Tolerance
 _MOST_DOUBLINGS = 64.0
 #: The bisection then finds n to within a few per cent.
 _BISECTIONS = 10
+#: A mean is clear of 0 once it is this many deviations of one replicate away.
+_CLEAR_OF_ZERO = 2.0
 
 
 def needed_n(evidence: Evidence, tolerance: Tolerance, optimism: float = 0.0) -> float | None:
@@ -25,6 +27,15 @@ def needed_n(evidence: Evidence, tolerance: Tolerance, optimism: float = 0.0) ->
     if not varying or not all(each.is_representative for each in varying):
         return None
     return max(least, *(_needed_by(each, tolerance, optimism) for each in varying))
+
+
+def may_be_zero(evidence: Evidence, tolerance: Tolerance) -> bool:
+    """Whether a quantity that has only a relative tolerance cannot be told from 0."""
+    return any(
+        each.spread.changes_sign and abs(each.spread.mean) < _CLEAR_OF_ZERO * each.spread.deviation
+        for each in evidence.quantities
+        if tolerance.relative(each.name) and not tolerance.absolute(each.name) and each.varies
+    )
 
 
 def _needed_by(quantity: QuantityEvidence, tolerance: Tolerance, optimism: float) -> float:

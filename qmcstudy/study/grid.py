@@ -15,6 +15,10 @@ from qmcstudy.sequences.sequence import MAX_DIMENSION, MAX_POINTS, RANDOMISATION
 from qmcstudy.study import axes
 
 
+class MissingAxis(InputError):
+    """The grid lacks an axis that has no default."""
+
+
 def take_named_axes(grid: dict[str, Any], folder: Path | None) -> dict[str, Any]:
     """Take the axes that every study has out of the grid. None stands for "whatever suits"."""
     if "n" not in grid:
@@ -42,7 +46,7 @@ def typo(grid: Mapping[str, Any], required: str) -> str | None:
 def lacking(grid: Mapping[str, Any], required: str, example: str) -> InputError:
     if found := typo(grid, required):
         return InputError(f"[grid] unknown key {quote(found)}. Did you mean '{required}'?")
-    return InputError(f"[grid] needs {required}, as in {required} = {example}.")
+    return MissingAxis(f"[grid] needs {required}, as in {required} = {example}.")
 
 
 def pair_up(

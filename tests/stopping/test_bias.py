@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from qmcstudy.stopping.bias import bias_range, floored_variances
+from qmcstudy.stopping.bias import bias_range, floored_spreads
+from qmcstudy.stopping.spread import Spread
 
 RESOLUTIONS = 2.0 ** np.arange(8)
 
@@ -40,4 +41,8 @@ def test_a_known_order_tightens_a_noisy_bound_unless_the_corrections_contradict_
 
 
 def test_levels_that_tie_keep_a_variance():
-    assert floored_variances(np.array([1.0, 0.5, 0.0, 0.0])).tolist() == [1, 0.5, 1 / 8, 1 / 32]
+    noise = np.random.default_rng(0).standard_normal((1, 16))
+    coarsest, *corrections = (Spread.of(scale * noise, [64], 0.0) for scale in (1, 0.1, 0))
+    first, second = floored_spreads(coarsest, corrections)
+    assert first == corrections[0]
+    assert second.deviation == pytest.approx(first.deviation / 2)

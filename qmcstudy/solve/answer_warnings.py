@@ -1,0 +1,151 @@
+"""Why an answer has not converged, and whatever else its reader should know."""
+
+import math
+from collections.abc import Iterator
+
+from qmcstudy.analysis.wording.number_formats import scientific, to_precision
+from qmcstudy.execution.knowledge import is_built_in
+from qmcstudy.execution.probing import MOST_PROBED_QUANTITIES
+from qmcstudy.inputs.names import printable, quote
+from qmcstudy.solve.goal import REPLICATES, Goal
+from qmcstudy.solve.request import Request
+from qmcstudy.solve.trial import Trial
+from qmcstudy.solve.verdict import Shortage, Verdict
+from qmcstudy.stopping.decision import Failed, Met
+from qmcstudy.stopping.evidence import QuantityEvidence
+from qmcstudy.stopping.explanations import explain_constants, explain_failure
+from qmcstudy.stopping.findings import Observation
+from qmcstudy.stopping.forecast import may_be_zero, needed_n
+from qmcstudy.study.study_warnings import slip_warnings
+
+
+def objections(request: Request, trial: Trial, verdict: Verdict) -> list[str]:
+    """The reasons why the answer has not converged. There are none if it has."""
+    tolerance, found = trial.goal.tolerance, []
+    if isinstance(verdict.decision, Failed):
+        found.append(explain_failure(verdict.decision, verdict.evidence, tolerance))
+    elif verdict.shortage is not None:
+        found.append(_shortage(verdict, trial.goal))
+    elif is_built_in(request.study, verdict.base):
+        found += _contradictions(
+            request, verdict, trial.goal, "Try another seed, or a higher level"
+        )
+    missing = trial.samples[verdict.base].knowledge.missing
+    return found + [text for name, text in missing.items() if tolerance.applies_to(name)]
+
+
+def other_warnings(request: Request, trial: Trial, verdict: Verdict) -> Iterator[str]:
+    study, goal = request.study, trial.goal
+    if isinstance(verdict.decision, Met):
+        if verdict.decision.constant:
+            yield explain_constants(verdict.decision, verdict.evidence)
+        if not is_built_in(study, verdict.base):
+            yield from _contradictions(request, verdict, goal, "Check the function, and `exact`")
+        if not verdict.evidence.is_exact:
+            yield from _of_probes(verdict, goal)
+    yield from _far_limits(request, verdict, goal)
+    yield from slip_warnings(study.definitions)
+    for cell in (verdict.base, verdict.cells[-1]):
+        yield from trial.samples[cell].knowledge.warnings
+
+
+def _judged(verdict: Verdict, goal: Goal) -> list[QuantityEvidence]:
+    return [each for each in verdict.evidence.quantities if goal.tolerance.applies_to(each.name)]
+
+
+def _shortage(verdict: Verdict, goal: Goal) -> str:
+    if verdict.shortage is Shortage.TIME:
+        return "the time ran out. Raise max_seconds: with a store, the work goes on from here."
+    if verdict.shortage is Shortage.POINTS:
+        sequence = printable(verdict.base.points.sequence)
+        return (
+            f"{sequence} has no more than {verdict.evidence.n:,} points. Choose another sequence."
+        )
+    if verdict.shortage is Shortage.LEVELS:
+        worst = max(_judged(verdict, goal), key=lambda each: each.excess(goal.tolerance))
+        if worst.bias == math.inf:
+            return (
+                "the levels ran out, and their corrections do not fall, so there may be no limit. "
+                "Check that refine lists its values from coarse to fine, or add finer ones."
+            )
+        return (
+            f"the levels ran out: the finest has a bias of up to {scientific(worst.bias)}. "
+            "Add finer values to refine, or raise the tolerance."
+        )
+    return f"the budget of {goal.budget:,} evaluations is not enough{_remedy(verdict, goal)}"
+
+
+def _remedy(verdict: Verdict, goal: Goal) -> str:
+    """The end of the sentence about a budget that is too small."""
+    evidence = verdict.evidence
+    if evidence.points < goal.least_points:
+        return " for min_evaluations, since n doubles. Raise max_evaluations."
+    needed = needed_n(evidence, goal.tolerance)
+    if needed is None:
+        agreed = "nearly all agreed"
+        if not any(each.varies for each in _judged(verdict, goal)):
+            agreed = "were all equal"
+        return f": the replicates {agreed}, as on a rare event. Raise max_evaluations."
+    if may_be_zero(evidence, goal.tolerance):
+        return ": the integral may be 0, where rtol alone cannot be met. Give atol too."
+    for each in _judged(verdict, goal):
+        is_lost = abs(each.spread.mean) < each.half_width(goal.tolerance.level) - each.bias
+        if is_lost and not each.spread.changes_sign:
+            return (
+                f": a few points carry nearly all of {quote(each.name)}, as under a narrow peak. "
+                "Put more of them there, by importance sampling or a change of variable."
+            )
+    if len(verdict.cells) == 1 and goal.budget < needed * REPLICATES < math.inf:
+        total = scientific(needed * REPLICATES, 1)
+        return f": it would take about {total}. Raise max_evaluations, or the tolerance."
+    return ". Raise max_evaluations, or the tolerance."
+
+
+def _contradictions(request: Request, verdict: Verdict, goal: Goal, remedy: str) -> list[str]:
+    found = []
+    for each in _judged(verdict, goal):
+        exact = request.exact.get(each.name, math.nan)
+        error = abs(each.spread.mean - exact)
+        allowed = max(goal.tolerance.allowed(each.name, each.spread.mean), each.rounding)
+        if error > allowed and not each.is_constant:
+            found.append(
+                f"the estimate of {quote(each.name)} is {scientific(error)} from its exact value "
+                f"of {to_precision(exact, error)}, which is more than the tolerance. {remedy}."
+            )
+    return found
+
+
+def _of_probes(verdict: Verdict, goal: Goal) -> Iterator[str]:
+    judged = _judged(verdict, goal)
+    probed = [each for each in judged if each.findings is not None]
+    is_cut_short = any(each.observed(Observation.CUT_SHORT) for each in probed)
+    if is_cut_short or len(probed) < min(len(judged), MOST_PROBED_QUANTITIES):
+        yield (
+            "the budget left too few evaluations for a full search for jumps and tails. Raise "
+            "max_evaluations if the function may have any."
+        )
+    if len(judged) > MOST_PROBED_QUANTITIES:
+        yield (
+            f"only {MOST_PROBED_QUANTITIES} of the {len(judged)} quantities were searched for "
+            "jumps and tails. Give tolerances by quantity to choose which."
+        )
+    if any(each.observed(Observation.UNDEFINED_FAR_OUT) for each in probed):
+        yield (
+            "the function failed, or was not finite, far out in a tail that no sampled point "
+            "reached. The answer leaves that region out."
+        )
+
+
+def _far_limits(request: Request, verdict: Verdict, goal: Goal) -> Iterator[str]:
+    """Only the first, since one remedy serves them all."""
+    for each in _judged(verdict, goal):
+        limit = request.limit.get(each.name, math.nan)
+        gap = abs(each.spread.mean - limit)
+        allowed = goal.tolerance.allowed(each.name, each.spread.mean)
+        if gap > allowed + each.half_width(goal.tolerance.level):
+            yield (
+                f"this is the integral in dimension {verdict.base.dimension}, and the limit of "
+                f"{quote(each.name)} in continuous time is {to_precision(limit, allowed)}. For "
+                "that, raise the dimension, or give it in refine."
+            )
+            return

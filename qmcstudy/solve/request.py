@@ -1,0 +1,105 @@
+"""From the arguments of `integrate` to a study of every method that applies."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from qmcstudy.cells import AXES, Cell
+from qmcstudy.errors import InputError
+from qmcstudy.inputs.names import quote
+from qmcstudy.inputs.parameters import match_keys, where
+from qmcstudy.solve.candidates import contenders, method_axes
+from qmcstudy.solve.goal import REPLICATES, Goal
+from qmcstudy.solve.ladder import (
+    Ladder,
+    Refinement,
+    build_ladder,
+    is_flat,
+    read_refinement,
+    shared_exact_values,
+)
+from qmcstudy.study.grid import MissingAxis
+from qmcstudy.study.study import Study
+
+METHOD_AXES = tuple(axis for axis in AXES if axis != "dimension")
+#: Checks on a user's function may spend a share of this many evaluations, or of this part of the
+#: budget if that is less.
+_CHECKED_EFFORT, _CHECKED_PART = 2**12, 1 / 8
+
+
+@dataclass(frozen=True)
+class Request:
+    study: Study
+    #: The methods that may give the answer, with the default first.
+    cells: list[Cell]
+    #: The levels, if the answer is their limit.
+    ladder: Ladder | None
+    #: The true values of what is asked for, where the problem states them.
+    exact: dict[str, float]
+    #: The true values in continuous time, if what is asked for only discretises them.
+    limit: dict[str, float]
+
+
+def read_request(
+    problem: Any,
+    dimension: int | None,
+    methods: Mapping[str, Any] | None,
+    refine: Mapping[str, Any] | None,
+    seed: int,
+    folder: str | os.PathLike[str] | None,
+    goal: Goal,
+) -> Request:
+    with where("methods"):
+        chosen = match_keys({} if methods is None else methods, METHOD_AXES)
+    table = {"function": problem} if callable(problem) or isinstance(problem, str) else problem
+    if not isinstance(table, Mapping):
+        raise InputError(f"expected a function or one problem's table, not {quote(table)}.")
+    refinement = None if refine is None else read_refinement(refine)
+    study = _study_of_all_methods(table, dimension, chosen, refinement, seed, folder)
+    effort = min(_CHECKED_EFFORT, int(_CHECKED_PART * goal.budget))
+    study = study.varied(seed=study.seed, effort=effort)
+    cells = contenders(study, chosen)
+    if refinement is None:
+        return Request(study, cells, None, *study.truths()[cells[0].setting])
+
+    ladder = build_ladder(study, cells, refinement)
+    exact = shared_exact_values(study, ladder)
+    if is_flat(study, ladder):
+        coarsest = [cell for cell in cells if cell.setting == ladder.cells[0].setting]
+        return Request(study, coarsest, None, exact, {})
+    if ladder.axis == "dimension":
+        _, limit = study.truths()[ladder.cells[-1].setting]
+        exact |= limit
+    return Request(study, cells, ladder, exact, {})
+
+
+def _study_of_all_methods(
+    table: Mapping[str, Any],
+    dimension: int | None,
+    chosen: Mapping[str, Any],
+    refinement: Refinement | None,
+    seed: int,
+    folder: str | os.PathLike[str] | None,
+) -> Study:
+    grid: dict[str, Any] = {"n": 1}
+    if dimension is not None:
+        grid["dimension"] = dimension
+    axis = None
+    if refinement is not None:
+        axis = refinement.axis
+        if axis in grid or axis in table:
+            raise InputError(f"{axis} is both fixed and refined. Give it in refine alone.")
+        grid[axis] = refinement.values
+    try:
+        plain = Study(table, grid, REPLICATES, seed, folder=folder)
+    except MissingAxis:
+        raise InputError("give the dimension, as in dimension=8.") from None
+    first, dimensions = plain.integrand(plain.cells()[0]), plain.axes["dimension"]
+    if first.statistics:
+        kind = first.specification.kind
+        raise InputError(f"{kind} is no mean, so no interval bounds its bias. Run a study.")
+    if len(dimensions) > 1 and axis != "dimension":
+        raise InputError("give one dimension. For the limit along several, use refine.")
+    grid |= method_axes(first.problem, int(dimensions[-1]), chosen, levels=axis)
+    return Study(table, grid, REPLICATES, seed, folder=folder)
