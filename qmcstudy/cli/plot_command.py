@@ -66,7 +66,7 @@ def plot(
         "rates": lambda: diagnostic_plots.rates_by_dimension(results, level),
         "errors": lambda: diagnostic_plots.errors(results),
         "levels": lambda: level_plot.levels(results, axis),
-        "suite": lambda: suite_plot.suite(Standings.of(rank_methods(results, level))),
+        "suite": lambda: suite_plot.suite(results, Standings.of(rank_methods(results, level))),
     }
     save_plot(makers[kind](), path, facet or None, width)
     click.echo(printable(path))

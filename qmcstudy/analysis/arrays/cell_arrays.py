@@ -88,6 +88,11 @@ class CellArrays:
     def method_count(self) -> int:
         return math.prod(self.results.sizes[axis] for axis in self.axes if axis in METHOD_AXES)
 
+    @property
+    def started(self) -> Mask:
+        """Whether each row holds any estimate."""
+        return np.asarray(np.isfinite(self.estimate).any(axis=(1, 2)))
+
     def by_setting(self, per_row: NDArray[Any]) -> NDArray[Any]:
         """Reshape an array of shape (row, ...) to (method, setting, ...)."""
         return per_row.reshape(self.method_count, -1, *per_row.shape[1:])

@@ -1,8 +1,12 @@
-"""Laying series out in panels of a given total width, with shared axes and one legend."""
+"""Lays curves out in panels of a given total width, with shared axes and one legend.
+
+Lengths are in inches unless stated. They are fixed, since that takes a third of the time of
+Matplotlib's constrained layout, and were chosen by eye.
+"""
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -17,24 +21,42 @@ from qmcstudy.analysis.wording import cell_names
 from qmcstudy.analysis.wording.wrapping import shorten
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import choose
-from qmcstudy.presentation.figures.curves import Curve, Plot, automatic_facet, split
+from qmcstudy.presentation.figures.curves import Panel, Plot, default_facet, split
+from qmcstudy.presentation.figures.legend_entries import LegendEntry, legend_entries
 from qmcstudy.presentation.figures.paper import (
-    families,
+    LABEL_POINTS,
+    SMALL_POINTS,
     find_fonts,
+    font_families,
     new_figure,
     quiet_glyphs,
     read_width,
 )
-from qmcstudy.presentation.figures.styles import MAX_SERIES, style
 
 MAX_PANELS = 36
-#: In points.
-_LABELS, _SMALL = 8, 7
-# Sizes in inches. A fixed layout takes a third of the time of Matplotlib's constrained one.
-_LEFT, _RIGHT, _BOTTOM, _GAP = 0.62, 0.1, 0.45, 0.14
-_LINE, _HANDLE, _CHARACTER = 0.14, 0.5, 0.062
-#: A panel's series, each with its name.
-Named = list[tuple[Curve, str]]
+MAX_CURVES = 40
+_POINTS_IN_AN_INCH = 72
+
+_LINE_HEIGHT = 0.14
+_CHARACTER_WIDTH = 0.062
+#: This is left between blocks of text, and at the edges of the figure.
+_PADDING = 0.08
+#: These hold the ticks and the labels of the axes.
+_LEFT_MARGIN, _BOTTOM_MARGIN = 0.62, 0.45
+_RIGHT_MARGIN = 0.1
+_COLUMN_GAP, _ROW_GAP = 0.14, 0.06
+_NARROW_PANEL, _WIDE_PANEL, _TALLEST_PANEL = 2.1, 3.0, 3.4
+_HEIGHT_OVER_WIDTH = 0.8
+#: More notes than this would hide the lines of a narrow panel.
+_NOTES_IN_A_NARROW_PANEL = 3
+_LEGEND_SAMPLE_WIDTH = 0.5
+_MAX_LEGEND_COLUMNS = 4
+#: A line of a legend needs so many characters for its sample and its note.
+_BESIDE_A_NAME = 26
+#: The size of a user's own axes is not known. Text is wrapped to this many characters there.
+_CHARACTERS_ON_OWN_AXES = 52
+#: A longer legend inside a user's axes would hide the data.
+_MAX_ENTRIES_INSIDE = 6
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,42 +71,86 @@ class Drawing:
         return f"<Drawing: {len(self.lines)} series in {len(self.axes)} panel(s)>"
 
 
+@dataclass(frozen=True)
+class _Grid:
+    """The sizes of a grid of panels."""
+
+    rows: int
+    columns: int
+    panel_width: float
+    panel_height: float
+    column_gap: float
+    #: The room for ticks and a label below the last row, and the room between two rows.
+    foot: float
+    row_gap: float
+
+    @classmethod
+    def of(cls, plot: Plot, panels: list[Panel], width: float) -> "_Grid":
+        count = len(panels)
+        notes = 0
+        if count > 1:
+            notes = max(sum(bool(curve.note) for curve in panel) for panel in panels)
+        fills_two_columns = count in (2, 4)
+        needs_width = fills_two_columns or notes > _NOTES_IN_A_NARROW_PANEL
+        columns = min(count, max(int(width / (_WIDE_PANEL if needs_width else _NARROW_PANEL)), 1))
+        column_gap = _COLUMN_GAP if plot.share_y else _LEFT_MARGIN
+        panel_width = (width - _LEFT_MARGIN - _RIGHT_MARGIN - column_gap * (columns - 1)) / columns
+        usual_height = min(_HEIGHT_OVER_WIDTH * panel_width, _TALLEST_PANEL)
+        foot = 2 * _BOTTOM_MARGIN if plot.has_named_ticks else _BOTTOM_MARGIN
+        has_ticks_between_rows = count % columns > 0 or not plot.share_x
+        return cls(
+            rows=math.ceil(count / columns),
+            columns=columns,
+            panel_width=panel_width,
+            # The notes may take up half of a panel's height.
+            panel_height=max(usual_height, 2 * notes * _LINE_HEIGHT),
+            column_gap=column_gap,
+            foot=foot,
+            row_gap=foot if has_ticks_between_rows else _ROW_GAP,
+        )
+
+
 def show(
     plot: Plot,
-    ax: Axes | None,
-    facet: str | Sequence[str] | None,
+    ax: Axes | None = None,
+    facet: str | Sequence[str] | None = None,
     width: float | None = None,
     *,
     managed: bool = True,
 ) -> Drawing:
     """Draw on the caller's axes, or else on a new figure with a panel for each facet."""
-    if not plot.series:
+    if not plot.curves:
         raise InputError("there is nothing to plot: no cell of this selection has the figures yet.")
     if ax is not None and not isinstance(ax, Axes):
         raise InputError(f"ax must be one Matplotlib Axes, not a {type(ax).__name__}.")
     if ax is not None and (facet or width is not None):
         raise InputError("facet and width need a figure of their own. Give either those or ax.")
     if facet is None:
-        facet = [] if ax else automatic_facet(plot.series) if plot.facet is None else plot.facet
+        facet = default_facet(plot) if ax is None else []
     names = [facet] if isinstance(facet, str) else facet
-    axes = [choose(name, plot.series[0].labels, "axis") for name in names]
-    panels, inches = split(plot.series, axes), read_width(width)
-    if len(panels) > MAX_PANELS or max(map(len, panels)) > 2 * MAX_SERIES:
+    facet = [choose(name, plot.curves[0].labels, "axis") for name in names]
+    panels, inches = split(plot.curves, facet), read_width(width)
+    most_curves = max(map(len, panels))
+    if len(panels) > MAX_PANELS or most_curves > MAX_CURVES:
         raise InputError(
-            f"this would draw {len(panels)} panel(s) of up to {max(map(len, panels))} series; the "
-            f"limits are {MAX_PANELS} and {2 * MAX_SERIES}. Select fewer cells, "
-            "or other axes to facet over."
+            f"this would draw {len(panels)} panel(s) of up to {most_curves} series; the limits "
+            f"are {MAX_PANELS} and {MAX_CURVES}. Select fewer cells, or other axes to facet over."
         )
     if ax is None:
-        return lay_out(plot, panels, axes, new_figure(managed=managed), inches)
+        return lay_out(plot, panels, facet, new_figure(managed=managed), inches)
+    return _draw_on_own_axes(plot, panels, ax)
 
-    (named,) = _named(plot, panels, axes, 52)
-    (lines,) = _draw(plot, [named], [ax])
-    title = _wrapped(", ".join(filter(None, [plot.title, _shared_labels(plot)])), 56)
+
+def _draw_on_own_axes(plot: Plot, panels: list[Panel], ax: Axes) -> Drawing:
+    entries = legend_entries(plot, panels, [], _CHARACTERS_ON_OWN_AXES)
+    (lines,) = _draw_curves(plot, entries, [ax])
+    title = shorten(_title(plot), _CHARACTERS_ON_OWN_AXES, lines=3)
     ax.set_title(title, fontsize=10, parse_math=False)
-    # The caller's axes may have no room outside, but a long legend inside would hide the data.
-    place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1.0)} if len(lines) > 6 else {}
-    _legend(ax, lines, [str(x.get_label()) for x in lines], _legend_title(plot, [named]), place)
+    place: dict[str, Any] = {}
+    if len(lines) > _MAX_ENTRIES_INSIDE:
+        place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1.0)}
+    texts = [entry.name_and_note for entry in entries[0]]
+    _add_legend(ax, lines, texts, _legend_title(plot, panels), **place)
     figure = ax.figure
     while not isinstance(figure, Figure):
         figure = figure.figure
@@ -94,186 +160,203 @@ def show(
 
 def lay_out(
     plot: Plot,
-    panels: list[list[Curve]],
+    panels: list[Panel],
     facet: Sequence[str],
     figure: Figure,
     width: float,
     footnote: str = "",
 ) -> Drawing:
-    """From the top: the title, the grid of panels, the legend and any footnote."""
-    several, room = len(panels) > 1, int((width - 0.2) / _CHARACTER)
-    notes = max(sum(bool(one.note) for one in panel) for panel in panels) * several
-    least = 3 if len(panels) in (2, 4) or notes > 3 else 2.1  # notes must not hide the lines
-    columns = min(len(panels), max(int(width / least), 1))
-    gap = _GAP if plot.comparable else _LEFT
-    panel_width = (width - _LEFT - _RIGHT - gap * (columns - 1)) / columns
-    named = _named(plot, panels, facet, room - 26)
-    entries = list(dict.fromkeys(n if several else _entry(s, n) for p in named for s, n in p))
-    # A series looks the same in every panel, if there are styles enough for that.
-    one_key = len(entries) <= 2 * MAX_SERIES or not several
-    panel_height = max(min(0.8 * panel_width, 3.4), _LINE * notes * 2)
-
-    title = _wrapped(", ".join(filter(None, [plot.title, _shared_labels(plot)])), room - 4)
+    """Fill a figure with, from the top: the title, the panels, the legend and any footnote."""
+    several = len(panels) > 1
+    characters = _characters_in(width - 2 * _RIGHT_MARGIN)
+    grid = _Grid.of(plot, panels, width)
+    entries = legend_entries(plot, panels, facet, max(characters - _BESIDE_A_NAME, 12))
+    title = shorten(_title(plot), characters - 4, lines=3)
     headings = [
-        _wrapped(cell_names.cell_name(panel[0].labels, facet), int(panel_width / _CHARACTER))
+        shorten(cell_names.cell_name(panel[0].labels, facet), _characters_in(grid.panel_width), 3)
         for panel in panels
     ]
-    heading = _height(*headings) + 0.08
-    key_title = textwrap.fill(_legend_title(plot, named), room)
-    key_columns = max(min(int(width / (_HANDLE + _text_width(entries))), len(entries), 4), 1)
-    rows_of_key = math.ceil(len(entries) / key_columns)
-    key = (rows_of_key * max(map(_height, entries)) + _height(key_title) + 0.1) * one_key
-    footnote = _wrapped(footnote, room, lines=4)
-    rows, below = math.ceil(len(panels) / columns), key + _height(footnote) + 0.05
-    foot = _BOTTOM + 0.45 * plot.tall_ticks
-    between = foot if len(panels) % columns or not plot.same_x else 0.06
-    pitch = heading + panel_height + between
-    top = _height(title) + 0.08
-    height = top + rows * pitch - between + foot + below
+    footnote = shorten(footnote, characters, lines=4)
 
+    # With several panels, the legend has the names and each panel has its own notes. If the
+    # legend would be too long, the names go in the panels too.
+    legend = {each.key: each.name if several else each.name_and_note for each in chain(*entries)}
+    has_legend = len(legend) <= MAX_CURVES
+    legend_title = textwrap.fill(_legend_title(plot, panels), characters)
+    legend_columns, legend_height = _legend_size(list(legend.values()), legend_title, width)
+
+    title_height = _height_of(title) + _PADDING
+    heading_height = max(map(_height_of, headings)) + _PADDING
+    legend_top = (legend_height if has_legend else 0) + _height_of(footnote) + _PADDING
+    row_pitch = heading_height + grid.panel_height + grid.row_gap
+    height = title_height + grid.rows * row_pitch - grid.row_gap + grid.foot + legend_top
     figure.set_layout_engine("none")
     figure.set_size_inches(width, height)
-    axes: list[Axes] = []
-    for index, words in enumerate(headings):
-        row, column = divmod(index, columns)
-        left = _LEFT + column * (panel_width + gap)
-        bottom = height - top - row * pitch - heading - panel_height
-        box = (left / width, bottom / height, panel_width / width, panel_height / height)
-        x, y = (axes[0] if axes and same else None for same in (plot.same_x, plot.comparable))
-        axes.append(figure.add_axes(box, sharex=x, sharey=y))
-        axes[-1].set_title(words, fontsize=_LABELS, pad=3, parse_math=False)
-    lines = _draw(plot, named, axes)
-    for index, (ax, panel, own) in enumerate(zip(axes, named, lines, strict=True)):
-        ax.tick_params(labelsize=_SMALL)
-        ax.xaxis.label.set_fontsize(_LABELS)
-        ax.yaxis.label.set_fontsize(_LABELS)
-        if index % columns:
-            ax.set_ylabel("")
-            ax.tick_params(labelleft=not plot.comparable)
-        if index + columns < len(axes):
-            ax.set_xlabel("")
-            ax.tick_params(labelbottom=not plot.same_x)
-        if several:
-            texts = [one.note if one_key else _entry(one, name) for one, name in panel]
-            _notes(ax, own, texts, panel_width, panel_height)
-    heads: dict[str, Any] = {
-        "y": 1 - 0.05 / height,
-        "fontsize": _LABELS,
-        "parse_math": False,
-        "va": "top",
-    }
-    figure.suptitle(title, **heads)
-    if one_key:
-        pairs = zip(chain(*named), chain(*lines), strict=True)
-        handles = {name if several else _entry(one, name): line for (one, name), line in pairs}
-        place: dict[str, Any] = {
-            "loc": "upper center",
-            "bbox_to_anchor": (0.5, below / height),
-            "frameon": False,
-        }
-        place |= {"bbox_transform": figure.transFigure, "ncols": key_columns}
-        _legend(figure if several else axes[0], list(handles.values()), entries, key_title, place)
-    if footnote:
-        figure.text(
-            0.1 / width, 0.04 / height, footnote, size=_SMALL, va="bottom", parse_math=False
+
+    first_bottom = height - title_height - heading_height - grid.panel_height
+    axes = _add_axes(plot, figure, grid, headings, first_bottom, row_pitch)
+    lines = _draw_curves(plot, entries, axes)
+    _label_outer_axes(plot, axes, grid.columns)
+    if several:
+        for ax, own in zip(axes, entries, strict=True):
+            notes = [each.curve.starred_note if has_legend else each.name_and_note for each in own]
+            _add_notes(ax, [each.style for each in own], notes, grid)
+    top = 1 - _PADDING / 2 / height
+    figure.suptitle(title, y=top, va="top", fontsize=LABEL_POINTS, parse_math=False)
+    if has_legend:
+        samples: dict[Hashable, Line2D] = {}
+        for entry, line in zip(chain(*entries), chain(*lines), strict=True):
+            samples.setdefault(entry.key, line)
+        _add_legend(
+            figure if several else axes[0],
+            list(samples.values()),
+            list(legend.values()),
+            legend_title,
+            loc="upper center",
+            bbox_to_anchor=(0.5, legend_top / height),
+            bbox_transform=figure.transFigure,
+            ncols=legend_columns,
+            frameon=False,
         )
+    if footnote:
+        corner = _RIGHT_MARGIN / width, _PADDING / 2 / height
+        figure.text(*corner, footnote, size=SMALL_POINTS, va="bottom", parse_math=False)
     find_fonts(figure)
     return Drawing(figure, tuple(axes), tuple(chain(*lines)))
 
 
-def _wrapped(text: str, characters: int, lines: int = 3) -> str:
-    return shorten(text, max(characters, 12), lines)
-
-
-def _height(*texts: str) -> float:
-    return _LINE * max(len(text.splitlines()) for text in texts)
-
-
-def _text_width(texts: list[str]) -> float:
-    """Inches for the longest line in a legend's font, with room for hinting to widen it."""
-    with quiet_glyphs():
-        points = max(
-            text_to_path.get_text_width_height_descent(
-                line, FontProperties(family=families(line), size=_SMALL), ismath=False
-            )[0]
-            for line in "\n".join(texts).split("\n")
+def _add_axes(
+    plot: Plot, figure: Figure, grid: _Grid, headings: list[str], first_bottom: float, pitch: float
+) -> list[Axes]:
+    width, height = figure.get_size_inches()
+    axes: list[Axes] = []
+    for index, heading in enumerate(headings):
+        row, column = divmod(index, grid.columns)
+        left = _LEFT_MARGIN + column * (grid.panel_width + grid.column_gap)
+        bottom = first_bottom - row * pitch
+        first = axes[0] if axes else None
+        ax = figure.add_axes(
+            (left / width, bottom / height, grid.panel_width / width, grid.panel_height / height),
+            sharex=first if plot.share_x else None,
+            sharey=first if plot.share_y else None,
         )
-    return 1.05 * points / 72
+        ax.set_title(heading, fontsize=LABEL_POINTS, pad=3, parse_math=False)
+        axes.append(ax)
+    return axes
 
 
-def _shared_labels(plot: Plot) -> str:
-    labels, changing = (
-        plot.series[0].labels,
-        cell_names.varying_axes([one.labels for one in plot.series]),
-    )
-    return cell_names.cell_name(
-        labels,
-        [
-            a
-            for a in cell_names.informative_axes(labels)
-            if a in [a for a in labels if a not in changing]
-        ],
-    )
-
-
-def _legend_title(plot: Plot, panels: list[Named]) -> str:
-    starred = any(one.note.endswith("*") for panel in panels for one, _ in panel)
-    return "; ".join(filter(None, [plot.legend_title, "* has a warning" * starred]))
-
-
-def _named(plot: Plot, panels: list[list[Curve]], facet: Sequence[str], room: int) -> list[Named]:
-    axes = [
-        a for a in cell_names.varying_axes([one.labels for one in plot.series]) if a not in facet
-    ]
-    axes = axes or [a for a in ("sequence", "randomisation") if a in plot.series[0].labels]
-
-    def name(one: Curve) -> str:
-        return _wrapped(one.name or cell_names.cell_name(one.labels, axes), room, 2) or "estimate"
-
-    return [[(one, name(one)) for one in panel] for panel in panels]
-
-
-def _entry(series: Curve, name: str) -> str:
-    return ": ".join(filter(None, [name, series.note]))
-
-
-def _draw(plot: Plot, panels: list[Named], axes: list[Axes]) -> list[list[Line2D]]:
-    everywhere = list(dict.fromkeys(name for panel in panels for _, name in panel))
-    shared = len(panels) > 1 and len(everywhere) <= 2 * MAX_SERIES
-    drawn: list[list[Line2D]] = [[] for _ in panels]
-    for ax, panel, lines in zip(axes, panels, drawn, strict=True):
-        for position, (series, name) in enumerate(panel):
-            place = (position + 0.5) / len(panel) - 0.5
-            own = style(everywhere.index(name) if shared else position)
-            lines.append(plot.draw(ax, series.row, own, place))
-            lines[-1].set_label(_entry(series, name))
-    for ax, panel in zip(axes, panels, strict=True):
-        plot.finish(ax, [series.row for series, _ in panel])
+def _draw_curves(
+    plot: Plot, entries: list[list[LegendEntry]], axes: list[Axes]
+) -> list[list[Line2D]]:
+    lines: list[list[Line2D]] = []
+    for ax, own in zip(axes, entries, strict=True):
+        lines.append([])
+        for position, entry in enumerate(own):
+            place = (position + 0.5) / len(own) - 0.5
+            line = plot.draw(ax, entry.curve.row, entry.style, place)
+            line.set_label(entry.name_and_note)
+            lines[-1].append(line)
+    # Ticks depend on the range of a shared axis, so no panel is finished until all are drawn.
+    for ax, own in zip(axes, entries, strict=True):
+        plot.finish(ax, [entry.curve.row for entry in own])
         ax.grid(visible=True, color="#e4e4e4", linewidth=0.6)
         ax.set_axisbelow(True)
-    return drawn
+    return lines
 
 
-def _notes(ax: Axes, lines: list[Line2D], words: list[str], width: float, height: float) -> None:
-    """What differs between panels, such as the rates, goes in each one's empty corner."""
-    pairs = [(line, text) for line, text in zip(lines, words, strict=True) if text]
-    for place, (line, text) in enumerate(pairs[::-1]):
-        y = (0.1 + 0.115 * place) / height
-        look: dict[str, Any] = {"color": line.get_color(), "transform": ax.transAxes, "zorder": 5}
-        mark = Line2D([0.1 / width], [y], marker=line.get_marker(), markersize=3.5, **look)
-        mark.set_markerfacecolor(line.get_markerfacecolor())
-        ax.add_artist(mark)
-        box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5}
-        text = shorten(text.replace("\n", " "), int(width / _CHARACTER), 1)
-        ax.text(0.18 / width, y, text, size=_SMALL, va="center", bbox=box, parse_math=False, **look)
+def _label_outer_axes(plot: Plot, axes: list[Axes], columns: int) -> None:
+    """Keep the labels at the left and the bottom, and the ticks too if the panels share them."""
+    for index, ax in enumerate(axes):
+        ax.tick_params(labelsize=SMALL_POINTS)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.label.set_fontsize(LABEL_POINTS)
+            axis.get_offset_text().set_fontsize(SMALL_POINTS)
+        if index % columns:
+            ax.set_ylabel("")
+            ax.tick_params(labelleft=not plot.share_y)
+        if index + columns < len(axes):
+            ax.set_xlabel("")
+            ax.tick_params(labelbottom=not plot.share_x)
 
 
-def _legend(
-    owner: Axes | Figure, lines: list[Line2D], names: list[str], title: str, place: dict[str, Any]
+def _add_notes(ax: Axes, styles: list[dict[str, Any]], notes: list[str], grid: _Grid) -> None:
+    """List the curves' notes in the lower left corner, which falling errors leave empty."""
+    marker_left, text_left, bottom, pitch = 0.1, 0.18, 0.1, 0.115
+    noted = [(style, note) for style, note in zip(styles, notes, strict=True) if note]
+    for line_number, (style, note) in enumerate(reversed(noted)):
+        y = (bottom + pitch * line_number) / grid.panel_height
+        placed: dict[str, Any] = {"transform": ax.transAxes, "zorder": 5}
+        marker_style = style | {"markersize": 3.5, "linestyle": ""}
+        ax.add_artist(Line2D([marker_left / grid.panel_width], [y], **marker_style, **placed))
+        ax.text(
+            text_left / grid.panel_width,
+            y,
+            shorten(note, _characters_in(grid.panel_width), lines=1),
+            color=style["color"],
+            size=SMALL_POINTS,
+            va="center",
+            bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5},
+            parse_math=False,
+            **placed,
+        )
+
+
+def _add_legend(
+    owner: Axes | Figure, lines: list[Line2D], texts: list[str], title: str, **place: Any
 ) -> None:
-    sizes = {"fontsize": _SMALL, "title_fontsize": _SMALL, "handlelength": 2.8, "labelspacing": 0.3}
-    options: dict[str, Any] = sizes | place | {"borderaxespad": 0, "columnspacing": 1.2}
-    legend = owner.legend(lines, ["series"] * len(lines), title=title or None, **options)
-    # Set afterwards, since legend() gives a leading underscore a meaning.
-    for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set(text=name, parse_math=False)
+    legend = owner.legend(
+        lines,
+        ["series"] * len(lines),
+        title=title or None,
+        fontsize=SMALL_POINTS,
+        title_fontsize=SMALL_POINTS,
+        handlelength=2.8,
+        labelspacing=0.3,
+        borderaxespad=0,
+        columnspacing=1.2,
+        **place,
+    )
+    # The texts are set afterwards, since legend() leaves out one that starts with an underscore.
+    for artist, text in zip(legend.get_texts(), texts, strict=True):
+        artist.set(text=text, parse_math=False)
+
+
+def _legend_size(texts: list[str], title: str, width: float) -> tuple[int, float]:
+    """The number of columns that fit in the width, and the height that they need."""
+    fitting = int(width / (_LEGEND_SAMPLE_WIDTH + _width_of(texts)))
+    columns = max(min(fitting, len(texts), _MAX_LEGEND_COLUMNS), 1)
+    rows = math.ceil(len(texts) / columns)
+    tallest_column = sum(sorted(map(_height_of, texts))[-rows:])
+    return columns, tallest_column + _height_of(title) + _PADDING
+
+
+def _title(plot: Plot) -> str:
+    """The plot's own title, and the labels that all its curves share."""
+    labels = [curve.labels for curve in plot.curves]
+    shared = cell_names.cell_name(labels[0], cell_names.shared_axes(labels))
+    return cell_names.joined([plot.title, shared])
+
+
+def _legend_title(plot: Plot, panels: list[Panel]) -> str:
+    parts = [plot.legend_title]
+    if any(curve.has_warning for curve in chain(*panels)):
+        parts.append("* has a warning")
+    return cell_names.joined(parts, "; ")
+
+
+def _characters_in(width: float) -> int:
+    return int(width / _CHARACTER_WIDTH)
+
+
+def _height_of(text: str) -> float:
+    return _LINE_HEIGHT * len(text.splitlines())
+
+
+def _width_of(texts: list[str]) -> float:
+    """The width of the longest line in a legend's font, and 5% more, since hinting widens it."""
+    widths = []
+    with quiet_glyphs():
+        for line in "\n".join(texts).split("\n"):
+            font = FontProperties(family=font_families(line), size=SMALL_POINTS)
+            widths.append(text_to_path.get_text_width_height_descent(line, font, ismath=False)[0])
+    return 1.05 * max(widths) / _POINTS_IN_AN_INCH

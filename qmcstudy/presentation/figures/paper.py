@@ -20,11 +20,22 @@ from qmcstudy.presentation.atomic_write import write_whole
 
 #: A page's text, in inches. One of its two columns is about 3.3.
 PAGE_WIDTH = 6.5
+_NARROWEST, _WIDEST = 2.5, 40
+#: The sizes of text: for labels and titles, and for ticks and legends.
+LABEL_POINTS, SMALL_POINTS = 8, 7
+# Type 42 is TrueType. Many journals refuse Matplotlib's default, Type 3.
+_TRUETYPE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}
+_REGULAR_WEIGHT = 400
+
+#: The characters that no font has, and that a warning has named already.
+_reported: set[str] = set()
 
 
 class PaperFigure(Figure):
+    """A figure that embeds TrueType fonts wherever it is saved, and warns of no glyph twice."""
+
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}), quiet_glyphs():
+        with matplotlib.rc_context(_TRUETYPE), quiet_glyphs():
             super().savefig(*arguments, **options)
 
     def draw(self, renderer: Any) -> None:
@@ -34,13 +45,15 @@ class PaperFigure(Figure):
 
 def read_width(width: float | None) -> float:
     inches = PAGE_WIDTH if width is None else finite_number(width, "width")
-    if not 2.5 <= inches <= 40:
-        raise InputError(f"width is in inches, from 2.5 to 40, not {inches:g}. A column is 3.3.")
+    if not _NARROWEST <= inches <= _WIDEST:
+        raise InputError(
+            f"width is in inches, from {_NARROWEST} to {_WIDEST}, not {inches:g}. A column is 3.3."
+        )
     return inches
 
 
 def new_figure(*, managed: bool) -> Figure:
-    """One that pyplot shows, or else one that needs no GUI backend and no global state."""
+    """A `managed` figure is shown by pyplot. Any other needs no GUI backend or global state."""
     if not managed:
         return PaperFigure()
     from matplotlib import pyplot
@@ -49,8 +62,9 @@ def new_figure(*, managed: bool) -> Figure:
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
-    """In the format that the name ends in, whole or not at all."""
-    figure.savefig(content := io.BytesIO(), format=Path(path).suffix[1:].lower(), dpi=200)
+    """Write the figure in the format that its name ends in, whole or not at all."""
+    content = io.BytesIO()
+    figure.savefig(content, format=Path(path).suffix[1:].lower(), dpi=200)
     write_whole(path, content.getvalue())
 
 
@@ -62,19 +76,23 @@ def quiet_glyphs() -> Iterator[None]:
         yield
 
 
-def families(text: str) -> list[str]:
+def font_families(text: str) -> list[str]:
     """The usual font, then any that the text needs besides."""
     others = (_family_with(character) for character in text if not character.isascii())
     return list(dict.fromkeys([*matplotlib.rcParams["font.family"], *filter(None, others)]))
 
 
 def find_fonts(figure: Figure) -> None:
-    lacking: dict[str, None] = {}
+    """Give each text the fonts that it needs, and warn of characters that no font has."""
+    beyond_ascii: list[str] = []
     for text in figure.findobj(Text):
-        if not (words := text.get_text()).isascii():
-            text.set_fontfamily(families(words))
-            lacking |= {c: None for c in words if not c.isascii() and _family_with(c) is None}
-    if new := [character for character in lacking if character not in _reported]:
+        words = text.get_text()
+        if not words.isascii():
+            text.set_fontfamily(font_families(words))
+            beyond_ascii += [character for character in words if not character.isascii()]
+    lacking = [each for each in dict.fromkeys(beyond_ascii) if _family_with(each) is None]
+    new = [character for character in lacking if character not in _reported]
+    if new:
         _reported.update(new)
         warnings.warn(
             f"no font on this machine has {''.join(new[:8])!r}, which plots show as boxes. Install "
@@ -84,12 +102,9 @@ def find_fonts(figure: Figure) -> None:
         )
 
 
-_reported: set[str] = set()
-
-
 @cache
 def _family_with(character: str) -> str | None:
-    """Empty if the usual font has it, and None if none does."""
+    """The name of a font with this character: "" if the usual font has it, None if none does."""
     usual = font_manager.findfont(font_manager.FontProperties())
     if font_manager.get_font(usual).get_char_index(ord(character)):
         return ""
@@ -102,10 +117,10 @@ def _family_with(character: str) -> str | None:
 
 @cache
 def _installed() -> list[Any]:
-    """Matplotlib's own list may be older than a font."""
+    """The upright fonts, regular sans-serif ones first. Matplotlib's own list may lack new ones."""
     manager = font_manager.fontManager
     for path in set(font_manager.findSystemFonts()) - {entry.fname for entry in manager.ttflist}:
         with suppress(Exception):  # a bitmap font, say
             manager.addfont(path)
     plain = [f for f in manager.ttflist if f.style == "normal" and "Last Resort" not in f.name]
-    return sorted(plain, key=lambda f: (f.weight != 400, "Sans" not in f.name, f.name))
+    return sorted(plain, key=lambda f: (f.weight != _REGULAR_WEIGHT, "Sans" not in f.name, f.name))

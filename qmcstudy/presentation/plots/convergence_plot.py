@@ -1,8 +1,8 @@
 """Error against n or time on log-log axes, with bands, fitted rates and reference slopes."""
 
 import os
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -13,18 +13,34 @@ from qmcstudy.analysis.arrays.argument_checks import finite_number
 from qmcstudy.analysis.arrays.cell_arrays import CellArrays, Floats
 from qmcstudy.analysis.convergence.rates import abscissa, fit_rates
 from qmcstudy.analysis.uncertainty.summary import summarise
-from qmcstudy.analysis.wording import cell_names, number_formats
-from qmcstudy.analysis.wording.warning_phrases import SEPARATOR, StandardWarning
+from qmcstudy.analysis.wording import number_formats
+from qmcstudy.analysis.wording.warning_phrases import StandardWarning, split_phrases
 from qmcstudy.inputs.names import fold
-from qmcstudy.presentation.figures.curves import Curve, Plot, automatic_facet, sample, split
+from qmcstudy.presentation.figures.curves import Curve, Plot, default_facet, sample, split
+from qmcstudy.presentation.figures.marks import base_of_sizes, log_ticks
 from qmcstudy.presentation.figures.panels import Drawing, lay_out, show
-from qmcstudy.presentation.figures.paper import PAGE_WIDTH, new_figure, save
-from qmcstudy.presentation.figures.styles import GUIDE, log_axis
-from qmcstudy.presentation.recorded_study import problem_name
+from qmcstudy.presentation.figures.paper import PAGE_WIDTH, SMALL_POINTS, new_figure, save
+from qmcstudy.presentation.figures.styles import (
+    GUIDE,
+    GUIDE_COLOUR,
+    MethodStyles,
+    Style,
+    ignores_construction,
+)
+from qmcstudy.presentation.plots.cell_curves import N_LABEL, cell_curves
+from qmcstudy.presentation.recorded_study import plot_title
 
 _SAVED_PANELS = 9
 _MAX_MARKERS = 20
-_SLOPES = (0.5, 1.0)
+_MONTE_CARLO_RATE = 0.5
+_SLOPES = (_MONTE_CARLO_RATE, 1.0)
+#: A band is cut off at this factor, so that one wild interval does not squash everything else.
+_WIDEST_BAND = 10
+#: A reference slope passes the nearest point at this factor.
+_GUIDE_CLEARANCE = 1.8
+#: For the same reason as a band, it ends where it is this many times below the smallest error.
+_GUIDE_DEPTH = 8
+_STANDARD_PHRASES = {warning.phrase for warning in StandardWarning}
 
 
 def plot_convergence(
@@ -37,11 +53,28 @@ def plot_convergence(
     slopes: Sequence[float] = _SLOPES,
     width: float | None = None,
 ) -> Drawing:
-    """Plot each cell's RMSE against "n" or "seconds", with its band and its fitted line.
+    """Plot each cell's RMSE on log-log axes, with its band and its fitted line.
 
-    Everything goes on `ax` if that is given. Otherwise a new figure has a panel for each
-    combination of the `facet` axes: by default, for each problem setting. `slopes` are the rates
-    of the grey reference lines. `width` is the figure's, in inches: 6.5 by default.
+    The bands are those of `summarise`, and the dotted lines and the legend's rates are those of
+    `fit_rates`. A method has the same colour and marker in every plot of a study.
+
+    Args:
+        results: the dataset from `run` or `open_results`, or a slice of it.
+        ax: the Matplotlib axes to draw everything on; by default a new figure is made.
+        facet: the axes that get a panel for each label; by default each setting has a panel.
+        against: "n", or "seconds" for the compute time of one replicate.
+        level: the confidence level of the bands and of the rates' intervals.
+        slopes: the rates of the grey reference lines.
+        width: the new figure's width in inches; 6.5 by default.
+
+    Returns:
+        What was drawn: the `figure`, the `axes` of each panel, and the `lines` of the series.
+
+    Examples:
+        >>> import qmcstudy as qs
+        >>> grid = {"sequence": ["random", "sobol"], "dimension": [2, 4], "n": "2^4..2^8"}
+        >>> qs.plot_convergence(qs.run(qs.Study({"kind": "product"}, grid)))
+        <Drawing: 4 series in 2 panel(s)>
     """
     rates = [finite_number(slope, "each of slopes") for slope in np.ravel(slopes).tolist()]
     return show(convergence(results, against, level, rates), ax, facet, width)
@@ -50,8 +83,8 @@ def plot_convergence(
 def save_convergence_plot(results: xr.Dataset, file: str | os.PathLike[str]) -> None:
     """Write a PNG of the convergence plot, with no GUI. It says what it had to leave out."""
     plot = convergence(results)
-    facet = automatic_facet(plot.series)
-    panels, left_out = sample(split(plot.series, facet), _SAVED_PANELS)
+    facet = default_facet(plot)
+    panels, left_out = sample(split(plot.curves, facet), _SAVED_PANELS)
     figure = new_figure(managed=False)
     if panels:
         lay_out(plot, panels, facet, figure, PAGE_WIDTH, left_out)
@@ -66,39 +99,40 @@ def convergence(
 ) -> Plot:
     cells = CellArrays.of(results)
     x = abscissa(cells, against)
-    fit = fit_rates(results, level=level, against=against)
+    against_time = fold(against) == "seconds"
     summary = summarise(cells.results, level=level)
     rmse, low, high, count = (
-        cells.by_row(summary[name].variable, "n")
-        for name in ("rmse", "rmse_low", "rmse_high", "replicates")
+        cells.by_row(summary[name], "n") for name in ("rmse", "rmse_low", "rmse_high", "replicates")
     )
+    fit = fit_rates(results, level=level, against=against)
     rate, rate_high, constant, n_min, n_max, warning = (
-        cells.by_row(fit[name].variable)
+        cells.by_row(fit[name])
         for name in ("rate", "rate_high", "constant", "n_min", "n_max", "warning")
     )
     visible = (rmse > 0) & (x > 0)
-    rows = cell_names.without_controls(cells, np.flatnonzero(count.any(axis=1)))
-    timed = fold(against) == "seconds"
-    # Under plain Monte Carlo a construction changes nothing but the time.
-    reductions = cells.get("variance_reduction", "none")
-    plain = (cells.families() == "random") & np.isin(reductions, ("none", "antithetic"))
+    families, reductions = cells.families(), cells.get("variance_reduction", "none")
 
-    def same(row: int) -> object:
-        return (
-            None if timed else (True, count[row].tobytes()) if plain[row] else rmse[row].tobytes()
-        )
+    def merge_key(row: int) -> Hashable:
+        if against_time:  # each construction takes its own time
+            return None
+        if ignores_construction(families[row], reductions[row]):
+            return "same replicates", count[row].tobytes()
+        return "same errors", rmse[row].tobytes()
 
-    series = [
-        Curve(row, labels, _note(rate[row], rate_high[row], warning[row]), same(row))
-        for row, labels in zip(rows.tolist(), cell_names.labels_of(cells, rows), strict=True)
-    ]
+    styles = MethodStyles.of(cells)
+    curves = []
+    for curve in cell_curves(cells, styles, cells.started):
+        row = curve.row
+        noted = _with_rate(curve, rate[row], rate_high[row], split_phrases(warning[row]))
+        curves.append(replace(noted, merge_key=merge_key(row)))
+    has_anything_to_show = visible[[curve.row for curve in curves]].any()
 
-    def draw(ax: Axes, row: int, style: dict[str, Any], place: float) -> Line2D:
+    def draw(ax: Axes, row: int, style: Style, place: float) -> Line2D:
         keep = visible[row]
         at, error = x[row, keep], rmse[row, keep]
-        # One wild interval must not squash everything else.
-        band = np.maximum(low[row, keep], error / 10), np.minimum(high[row, keep], error * 10)
-        ax.fill_between(at, *band, color=style["color"], alpha=0.13, linewidth=0)
+        band_low = np.maximum(low[row, keep], error / _WIDEST_BAND)
+        band_high = np.minimum(high[row, keep], error * _WIDEST_BAND)
+        ax.fill_between(at, band_low, band_high, color=style["color"], alpha=0.13, linewidth=0)
         if np.isfinite(rate[row]):
             ends = x[row, np.isin(cells.n, (n_min[row], n_max[row]))]
             fitted = constant[row] * ends ** -rate[row]
@@ -106,64 +140,66 @@ def convergence(
         return ax.plot(at, error, markevery=1 + len(at) // _MAX_MARKERS, **style)[0]
 
     def finish(ax: Axes, drawn: list[int]) -> None:
-        ax.set_xlabel("seconds for one replicate" if timed else "n, points in one replicate")
-        ax.set_ylabel("RMSE of one replicate")
+        measured = "median" if "median_of" in results.attrs else "replicate"
+        ax.set_xlabel(f"seconds for one {measured}" if against_time else N_LABEL)
+        ax.set_ylabel(f"RMSE of one {measured}")
         keep = visible[drawn]
         if not keep.any():
-            if not visible[rows].any():
+            if not has_anything_to_show:
                 ax.set(xticks=[], yticks=[])
-            ax.text(0.5, 0.5, "no error to show", ha="center", transform=ax.transAxes, color=GUIDE)
+            message = "no error to show"
+            ax.text(0.5, 0.5, message, ha="center", transform=ax.transAxes, color=GUIDE_COLOUR)
             return
         ax.set(xscale="log", yscale="log")
-        _reference_slopes(ax, x[drawn][keep], rmse[drawn][keep], slopes)
-        log_axis(ax, "x", 10 if timed else size_base(cells.n))
-        log_axis(ax, "y", 10)
+        for slope in slopes:
+            _draw_reference_slope(ax, x[drawn][keep], rmse[drawn][keep], slope)
+        log_ticks(ax, "x", 10 if against_time else base_of_sizes(cells.n))
+        log_ticks(ax, "y", 10)
 
     return Plot(
-        series,
+        curves,
         draw,
         finish,
-        f"rate ± {number_formats.percent(level)} interval",
-        problem_name(results),
+        title=plot_title(results),
+        legend_title=f"rate ± {number_formats.percent(level)} interval",
+        first_spare_style=styles.first_spare,
     )
 
 
-def size_base(n: Floats) -> int:
-    """The base whose powers suit these values of n as ticks."""
-    return 2 if (np.log2(n) % 1 == 0).all() else 10
-
-
-def _note(rate: float, high: float, warning: str) -> str:
+def _with_rate(curve: Curve, rate: float, high: float, phrases: list[str]) -> Curve:
+    """Note the rate, or why there is none. Only a problem's own warning is spelt out beside it."""
     if np.isnan(rate):
-        return warning.split(SEPARATOR)[0] or StandardWarning.FEW_SIZES.phrase
-    first = warning.split(SEPARATOR)[0]
-    stated = first not in (
-        flag.phrase for flag in StandardWarning
-    )  # the problem's own is spelt out
-    return number_formats.rate_text(rate, high) + (f", {first}" if stated else " *") * bool(warning)
+        return replace(curve, note=phrases[0] if phrases else StandardWarning.FEW_SIZES.phrase)
+    note = number_formats.rate_text(rate, high)
+    if phrases and phrases[0] not in _STANDARD_PHRASES:
+        return replace(curve, note=f"{note}, {phrases[0]}")
+    return replace(curve, note=note, has_warning=bool(phrases))
 
 
-def _reference_slopes(ax: Axes, x: Floats, y: Floats, slopes: Sequence[float]) -> None:
-    """Guides: those up to Monte Carlo's rate above the data, steeper ones below."""
+def _draw_reference_slope(ax: Axes, x: Floats, y: Floats, slope: float) -> None:
+    """Draw a slope up to Monte Carlo's rate above the data, and a steeper one below."""
     left, right = x.min(), x.max()
     if left == right:
         return
-    for slope in slopes:
-        above = slope <= 0.5
-        starts = y * (x / left) ** slope
-        start = 1.8 * starts.max() if above else starts.min() / 1.8
-        # A guide much steeper than the data stops short, so as not to squash them.
-        reach = right / left if above else max((8 * start / y.min()) ** (1 / slope), 2)
-        ends = np.array([left, min(right, left * reach)])
-        line = start * (ends / left) ** -slope
-        ax.plot(ends, line, color=GUIDE, linewidth=0.7, dashes=(6, 4), zorder=1)
-        ax.annotate(
-            f"rate {slope:g}",
-            (ends[0] ** 0.25 * ends[1] ** 0.75, line[0] ** 0.25 * line[1] ** 0.75),
-            xytext=(2, 2) if above else (-2, -2),
-            textcoords="offset points",
-            ha="left" if above else "right",
-            va="bottom" if above else "top",
-            color=GUIDE,
-            fontsize=7,
-        )
+    # These are the heights at the left of the lines with this slope through each point.
+    heights = y * (x / left) ** slope
+    above = slope <= _MONTE_CARLO_RATE
+    if above:
+        start = heights.max() * _GUIDE_CLEARANCE
+    else:
+        start = heights.min() / _GUIDE_CLEARANCE
+        span = (_GUIDE_DEPTH * start / y.min()) ** (1 / slope)
+        right = min(right, left * max(span, 2))
+    ends = np.array([left, right])
+    ax.plot(ends, start * (ends / left) ** -slope, **GUIDE)
+    three_quarters_along = left * (right / left) ** 0.75
+    ax.annotate(
+        f"rate {slope:g}",
+        (three_quarters_along, start * (three_quarters_along / left) ** -slope),
+        xytext=(2, 2) if above else (-2, -2),
+        textcoords="offset points",
+        ha="left" if above else "right",
+        va="bottom" if above else "top",
+        color=GUIDE_COLOUR,
+        fontsize=SMALL_POINTS,
+    )

@@ -1,7 +1,7 @@
 """Plots that look behind a rate: the estimates, the effect of dimension, the errors' tails."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -9,22 +9,25 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from scipy.special import ndtri
 
-from qmcstudy.analysis.arrays.argument_checks import finite_number
-from qmcstudy.analysis.arrays.cell_arrays import CellArrays, Floats, Indices
+from qmcstudy.analysis.arrays.argument_checks import check_results_have_n, finite_number
+from qmcstudy.analysis.arrays.cell_arrays import CellArrays, Floats
 from qmcstudy.analysis.convergence.rates import fit_rates
 from qmcstudy.analysis.convergence.size_range import restrict_sizes
 from qmcstudy.analysis.uncertainty.accuracy import measure_accuracy
-from qmcstudy.analysis.uncertainty.result_warnings import stored_warnings
 from qmcstudy.analysis.uncertainty.summary import summarise
-from qmcstudy.analysis.wording import cell_names, number_formats
+from qmcstudy.analysis.wording.number_formats import percent
 from qmcstudy.errors import InputError
-from qmcstudy.presentation.figures.curves import Curve, Plot
+from qmcstudy.presentation.figures.curves import Plot
+from qmcstudy.presentation.figures.marks import base_of_sizes, line_with_bars, log_ticks
 from qmcstudy.presentation.figures.panels import Drawing, show
-from qmcstudy.presentation.figures.styles import GUIDE, log_axis
-from qmcstudy.presentation.plots.convergence_plot import size_base
-from qmcstudy.presentation.recorded_study import problem_name
+from qmcstudy.presentation.figures.styles import GUIDE, MethodStyles, Style
+from qmcstudy.presentation.plots.cell_curves import N_LABEL, cell_curves
+from qmcstudy.presentation.recorded_study import plot_title
 
 _MAX_QUANTILES = 200
+_MAX_DIMENSION_TICKS = 10
+#: The curves of a panel are spread over this share of the gap between two values of x.
+_SPREAD = 0.3
 
 
 def plot_estimates(
@@ -35,30 +38,55 @@ def plot_estimates(
     level: float = 0.95,
     width: float | None = None,
 ) -> Drawing:
-    """Plot each cell's estimate, with its interval, against n. A dashed line marks `exact`."""
+    """Plot each cell's estimate, with its interval, against n. A dashed line marks `exact`.
+
+    Args:
+        results: the dataset from `run` or `open_results`, or a slice of it.
+        ax: as for `plot_convergence`.
+        facet: as for `plot_convergence`.
+        level: the confidence level of the intervals, which are those of `summarise`.
+        width: as for `plot_convergence`.
+
+    Returns:
+        What was drawn, as from `plot_convergence`.
+
+    Examples:
+        >>> import qmcstudy as qs
+        >>> grid = {"sequence": ["random", "sobol"], "dimension": 2, "n": "2^4..2^8"}
+        >>> qs.plot_estimates(qs.run(qs.Study({"kind": "product"}, grid)))
+        <Drawing: 2 series in 1 panel(s)>
+    """
     return show(estimates(results, level), ax, facet, width)
 
 
 def estimates(results: xr.Dataset, level: float) -> Plot:
-    cells = CellArrays.of(restrict_sizes(results, None, None))
+    check_results_have_n(results)
+    cells = CellArrays.of(results)
     summary = summarise(cells.results, level=level)
     estimate, low, high = (
-        cells.by_row(summary[name].variable, "n") for name in ("estimate", "ci_low", "ci_high")
+        cells.by_row(summary[name], "n") for name in ("estimate", "ci_low", "ci_high")
     )
     exact = cells.get("exact", np.nan)
 
-    def draw(ax: Axes, row: int, style: dict[str, Any], place: float) -> Line2D:
-        return with_bars(ax, _dodged(cells.n, place), estimate[row], low[row], high[row], style)
+    def draw(ax: Axes, row: int, style: Style, place: float) -> Line2D:
+        x = _nudged(cells.n, place)
+        return line_with_bars(ax, x, estimate[row], low[row], high[row], style)
 
     def finish(ax: Axes, drawn: list[int]) -> None:
         for value in np.unique(exact[drawn][np.isfinite(exact[drawn])]):
-            ax.axhline(value, color=GUIDE, linewidth=0.8, dashes=(6, 4), zorder=1)
-        ax.set(xscale="log", xlabel="n, points in one replicate")
-        ax.set_ylabel(f"estimate and {number_formats.percent(level)} interval")
-        log_axis(ax, "x", size_base(cells.n))
+            ax.axhline(value, **GUIDE)
+        ax.set(xscale="log", xlabel=N_LABEL, ylabel=f"estimate and {percent(level)} interval")
+        log_ticks(ax, "x", base_of_sizes(cells.n))
 
-    rows = np.flatnonzero(np.any(np.isfinite(estimate), axis=1))
-    return Plot(series_of(cells, rows), draw, finish, title=problem_name(results), comparable=False)
+    styles = MethodStyles.of(cells)
+    return Plot(
+        cell_curves(cells, styles, np.isfinite(estimate).any(axis=1)),
+        draw,
+        finish,
+        title=plot_title(results),
+        first_spare_style=styles.first_spare,
+        share_y=False,
+    )
 
 
 def plot_rates(
@@ -69,7 +97,26 @@ def plot_rates(
     level: float = 0.95,
     width: float | None = None,
 ) -> Drawing:
-    """Plot each method's fitted rate, with its interval, against the dimension."""
+    """Plot each method's fitted rate, with its interval, against the dimension.
+
+    A dashed line marks the rate of plain Monte Carlo, 1/2.
+
+    Args:
+        results: the dataset from `run` or `open_results`, or a slice that keeps `dimension`.
+        ax: as for `plot_convergence`.
+        facet: as for `plot_convergence`.
+        level: the confidence level of the intervals, which are those of `fit_rates`.
+        width: as for `plot_convergence`.
+
+    Returns:
+        What was drawn, as from `plot_convergence`.
+
+    Examples:
+        >>> import qmcstudy as qs
+        >>> grid = {"sequence": ["random", "sobol"], "dimension": [2, 4, 8], "n": "2^4..2^8"}
+        >>> qs.plot_rates(qs.run(qs.Study({"kind": "product"}, grid)))
+        <Drawing: 2 series in 1 panel(s)>
+    """
     return show(rates_by_dimension(results, level), ax, facet, width)
 
 
@@ -85,22 +132,19 @@ def rates_by_dimension(results: xr.Dataset, level: float) -> Plot:
         for name in ("rate", "rate_low", "rate_high")
     )
 
-    def draw(ax: Axes, row: int, style: dict[str, Any], place: float) -> Line2D:
-        return with_bars(ax, _dodged(dimension, place), rate[row], low[row], high[row], style)
+    def draw(ax: Axes, row: int, style: Style, place: float) -> Line2D:
+        return line_with_bars(ax, _nudged(dimension, place), rate[row], low[row], high[row], style)
 
     def finish(ax: Axes, drawn: list[int]) -> None:
-        ax.axhline(0.5, color=GUIDE, linewidth=0.8, dashes=(6, 4), zorder=1)
-        ax.set(
-            xscale="log",
-            xlabel="dimension",
-            ylabel=f"rate and {number_formats.percent(level)} interval",
-        )
-        ticks = dimension[:: 1 + len(dimension) // 10]
+        ax.axhline(0.5, **GUIDE)
+        ax.set(xscale="log", xlabel="dimension", ylabel=f"rate and {percent(level)} interval")
+        ticks = dimension[:: 1 + len(dimension) // _MAX_DIMENSION_TICKS]
         ax.set_xticks(ticks, [f"{tick:.0f}" for tick in ticks])
         ax.minorticks_off()
 
-    rows = np.flatnonzero(np.any(np.isfinite(rate), axis=1))
-    return Plot(series_of(cells, rows), draw, finish, title=problem_name(results))
+    styles = MethodStyles.of(CellArrays.of(results))
+    curves = cell_curves(cells, styles, np.isfinite(rate).any(axis=1))
+    return Plot(curves, draw, finish, plot_title(results), first_spare_style=styles.first_spare)
 
 
 def plot_errors(
@@ -111,10 +155,26 @@ def plot_errors(
     n: int | None = None,
     width: float | None = None,
 ) -> Drawing:
-    """Plot the replicates' errors at one n, by default the largest, against normal quantiles.
+    """Plot the replicates' errors at one n against the quantiles of the normal distribution.
 
     Errors are in units of the cell's RMSE, so normal ones lie along the dashed diagonal. Heavy
     tails show as a flat middle with steep ends.
+
+    Args:
+        results: the dataset from `run` or `open_results`, or a slice of it.
+        ax: as for `plot_convergence`.
+        facet: as for `plot_convergence`.
+        n: the size whose errors are drawn; by default each cell's largest.
+        width: as for `plot_convergence`.
+
+    Returns:
+        What was drawn, as from `plot_convergence`.
+
+    Examples:
+        >>> import qmcstudy as qs
+        >>> grid = {"randomisation": ["linear", "owen"], "dimension": 2, "n": 256}
+        >>> qs.plot_errors(qs.run(qs.Study({"kind": "product"}, grid)))
+        <Drawing: 2 series in 1 panel(s)>
     """
     return show(errors(results, n), ax, facet, width)
 
@@ -123,55 +183,38 @@ def errors(results: xr.Dataset, n: int | None = None) -> Plot:
     size = None if n is None else finite_number(n, "n")
     cells = CellArrays.of(restrict_sizes(results, size, size))
     accuracy = measure_accuracy(cells)
-    at = np.arange(len(cells)), accuracy.last
-    rmse, sizes = accuracy.rmse[at], cells.n[accuracy.last]
-    centre = np.where(np.isfinite(accuracy.exact), accuracy.exact, accuracy.mean[at])
+    last = accuracy.last
+    at_last = np.arange(len(cells)), last
+    rmse = accuracy.rmse[at_last]
+    centre = np.where(np.isfinite(accuracy.exact), accuracy.exact, accuracy.mean[at_last])
 
-    def draw(ax: Axes, row: int, style: dict[str, Any], place: float) -> Line2D:
-        values = cells.estimate[row, at[1][row]]
+    def draw(ax: Axes, row: int, style: Style, place: float) -> Line2D:
+        values = cells.estimate[row, last[row]]
         scaled = np.sort(values[np.isfinite(values)] - centre[row]) / rmse[row]
         normal = ndtri((np.arange(len(scaled)) + 0.5) / len(scaled))
-        # Evenly in the quantile, which thins the middle and keeps the tails.
+        # Points that are evenly spaced in the quantile thin out the middle and keep the tails.
         grid = np.linspace(normal[0], normal[-1], _MAX_QUANTILES)
         keep = np.unique(np.searchsorted(normal, grid).clip(max=len(normal) - 1))
-        style = style | {"linewidth": 0.6}
-        return ax.plot(normal[keep], scaled[keep], **style)[0]
+        thinner: Style = style | {"linewidth": 0.6}
+        return ax.plot(normal[keep], scaled[keep], **thinner)[0]
 
     def finish(ax: Axes, drawn: list[int]) -> None:
-        ax.axline((0, 0), slope=1, color=GUIDE, linewidth=0.8, dashes=(6, 4), zorder=1)
+        ax.axline((0, 0), slope=1, **GUIDE)
         ax.set(xlabel="normal quantile", ylabel="replicate's error / RMSE")
 
-    series = series_of(cells, np.flatnonzero((accuracy.count[at] > 1) & (rmse > 0)))
-    distinct = {sizes[one.row] for one in series}
-    if len(distinct) == 1:
-        return Plot(series, draw, finish, f"n = {distinct.pop():.0f}", problem_name(results))
-    series = [Curve(one.row, one.labels, f"n = {sizes[one.row]:.0f}") for one in series]
-    return Plot(series, draw, finish, title=problem_name(results))
+    styles = MethodStyles.of(cells)
+    curves = cell_curves(cells, styles, (accuracy.count[at_last] > 1) & (rmse > 0))
+    sizes = {curve.row: f"n = {cells.n[last[curve.row]]:.0f}" for curve in curves}
+    legend_title = ""
+    if len(set(sizes.values())) == 1:
+        legend_title = sizes[curves[0].row]
+    else:
+        curves = [replace(curve, note=sizes[curve.row]) for curve in curves]
+    return Plot(curves, draw, finish, plot_title(results), legend_title, styles.first_spare)
 
 
-def series_of(cells: CellArrays, rows: Indices) -> list[Curve]:
-    rows = cell_names.without_controls(cells, rows)
-    labels = cell_names.labels_of(cells, rows)
-    # What the problem itself warns of is shown in every plot.
-    notes = np.full(len(cells), "", object)
-    for caution, where in reversed(stored_warnings(cells).items()):
-        notes[np.any(where & np.isfinite(cells.estimate[..., 0]), axis=1)] = caution.phrase
-    return [Curve(row, one, notes[row]) for row, one in zip(rows.tolist(), labels, strict=True)]
-
-
-def _dodged(x: Floats, place: float) -> Floats:
-    """`x` nudged along a logarithmic axis, so that the series' bars do not hide each other."""
+def _nudged(x: Floats, place: float) -> Floats:
+    """`x` moved a little along a logarithmic axis, so that the bars do not hide each other."""
     gap = min(np.diff(np.log(x)).min(initial=np.inf), np.log(2))
-    nudged: Floats = x * np.exp(0.3 * gap * place)
+    nudged: Floats = x * np.exp(_SPREAD * gap * place)
     return nudged
-
-
-def with_bars(
-    ax: Axes, x: Floats, y: Floats, low: Floats, high: Floats, style: dict[str, Any]
-) -> Line2D:
-    keep = np.isfinite(y)
-    colour = style["color"]
-    ax.vlines(x[keep], low[keep], high[keep], color=colour, linewidth=1, alpha=0.6)
-    for ends in (low, high):
-        ax.plot(x[keep], ends[keep], color=colour, linestyle="", marker="_", alpha=0.8)
-    return ax.plot(x[keep], y[keep], **style)[0]

@@ -1,6 +1,7 @@
-"""A plot of two-dimensional projections, over elementary intervals."""
+"""Pictures of a point set: its projections over elementary intervals, and its local discrepancy."""
 
 import itertools
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -13,15 +14,30 @@ from qmcstudy.errors import InputError
 from qmcstudy.inputs.numbers import size, whole_between
 from qmcstudy.inputs.parameters import where
 from qmcstudy.kernels.jit import Floats
-from qmcstudy.presentation.figures.paper import PaperFigure, find_fonts, read_width
+from qmcstudy.presentation.figures.paper import (
+    LABEL_POINTS,
+    SMALL_POINTS,
+    PaperFigure,
+    find_fonts,
+    read_width,
+)
 from qmcstudy.quality.nets import cell_numbers, read_base
 from qmcstudy.quality.point_arrays import read_points
 from qmcstudy.sequences.primes import digit_count
 
 MAX_PLOTTED = 2**16
 MAX_COORDINATES = 6
+#: More boxes than this in a panel are too small to see.
 _MOST_BOXES = 300
+#: These shade a box that has too few points, its share, and too many.
 _SHADES = ListedColormap(["#9ccbe8", "white", "#f2b98c"])
+#: The local discrepancy is worked out at this many corners along each side.
+_CORNERS = 512
+# These sizes are in inches, and were chosen by eye. Beyond nine panels they are made smaller.
+_PANEL_WIDTH, _SMALL_PANEL_WIDTH, _MOST_LARGE_PANELS = 2.1, 1.6, 9
+_TALLEST_PANEL, _HEADING_HEIGHT, _TITLE_HEIGHT = 5, 0.1, 0.4
+#: The colour bar takes the rest of the width, so that the picture itself is square.
+_HEIGHT_OVER_WIDTH = 0.84
 
 
 def plot_projections(
@@ -31,15 +47,26 @@ def plot_projections(
     labels: Iterable[object] | None = None,
     width: float | None = None,
 ) -> Figure:
-    """Each pair of 2 to 6 coordinates, with the boxes that hold too many or too few points shaded.
+    """Plot each pair of coordinates, and shade the boxes that hold too many or too few points.
 
-    Two coordinates get one panel for each shape of elementary interval. More get one panel for each
-    pair, with the squarest shape.
+    The boxes are elementary intervals, of which a (0, m, 2)-net fills every one evenly. Two
+    coordinates get a panel for each shape of box. More get a panel for each pair, with the squarest
+    shape.
 
     Args:
-        x: points of shape (n, dimension). Choose coordinates by slicing: x[:, [2, 5]].
+        x: points of shape (n, dimension), with 2 to 6 coordinates. Choose some as in x[:, [2, 5]].
+        base: the sides of the boxes are powers of 1/base.
         labels: a name for each coordinate; by default 1, 2, ...
-        width: in inches; 6.5 by default.
+        width: the figure's width in inches; 6.5 by default.
+
+    Returns:
+        The Matplotlib figure.
+
+    Examples:
+        >>> import qmcstudy as qs
+        >>> figure = qs.plot_projections(qs.points("sobol", dimension=2, n=16))
+        >>> len(figure.axes), figure.axes[0].get_title().endswith("0 uneven")
+        (5, True)
     """
     points, base = read_points(x), read_base(base)
     dimension, n = points.shape
@@ -51,66 +78,94 @@ def plot_projections(
     if len(names) != dimension:
         raise InputError(f"give {dimension} labels, one for each coordinate, not {len(names)}.")
 
+    # A panel has base^order boxes, in base^across columns.
     order = digit_count(min(n, max(_MOST_BOXES, base)) + 1, base) - 1
     if dimension == 2:
         panels = [((0, 1), across) for across in range(order, -1, -1)]
     else:
         panels = [(pair, (order + 1) // 2) for pair in itertools.combinations(range(dimension), 2)]
     inches = read_width(width)
-    columns = min(len(panels), int(inches / (2.1 if len(panels) <= 9 else 1.6)))
-    rows = -(-len(panels) // columns)
-    figure = PaperFigure(
-        (inches, rows * min(inches / columns + 0.1, 5) + 0.4), layout="constrained"
-    )
+    least_width = _PANEL_WIDTH if len(panels) <= _MOST_LARGE_PANELS else _SMALL_PANEL_WIDTH
+    columns = min(len(panels), int(inches / least_width))
+    rows = math.ceil(len(panels) / columns)
+    row_height = min(inches / columns + _HEADING_HEIGHT, _TALLEST_PANEL)
+    figure = PaperFigure((inches, rows * row_height + _TITLE_HEIGHT), layout="constrained")
     for place, ((i, j), across) in enumerate(panels, 1):
-        axes = figure.add_subplot(rows, columns, place)
-        _draw(axes, points[i], points[j], base**across, base ** (order - across))
-        axes.set_xlabel(f"coordinate {names[i]}", parse_math=False, labelpad=-8, size=8)
-        axes.set_ylabel(f"coordinate {names[j]}", parse_math=False, labelpad=-8, size=8)
+        ax = figure.add_subplot(rows, columns, place)
+        _draw_boxes(ax, points[i], points[j], base**across, base ** (order - across))
+        ax.set_xlabel(f"coordinate {names[i]}", parse_math=False, labelpad=-8, size=LABEL_POINTS)
+        ax.set_ylabel(f"coordinate {names[j]}", parse_math=False, labelpad=-8, size=LABEL_POINTS)
     figure.suptitle(
         f"{n:,} points. A box's share is {n / base**order:.4g}: orange has more, blue fewer.",
-        fontsize=8,
+        fontsize=LABEL_POINTS,
         wrap=True,
     )
     find_fonts(figure)
     return figure
 
 
-def _draw(axes: Axes, x: Floats, y: Floats, columns: int, rows: int) -> None:
+def _draw_boxes(ax: Axes, x: Floats, y: Floats, columns: int, rows: int) -> None:
     boxes = (cell_numbers(y, rows) * columns + cell_numbers(x, columns)).astype(np.int64)
     counts = np.bincount(boxes, minlength=rows * columns).reshape(rows, columns)
+    # A box is uneven if it is a whole point or more from its share, which may be a fraction.
     excess = np.sign(np.trunc(counts - len(x) / counts.size))
-    edges = np.linspace(0, 1, columns + 1), np.linspace(0, 1, rows + 1)
-    axes.pcolormesh(*edges, excess, cmap=_SHADES, vmin=-1, vmax=1)
-    # Close lines fade, or they would hide the shading.
-    axes.vlines(edges[0], 0, 1, color="black", lw=0.5, alpha=min(0.4, 12 / columns), zorder=1)
-    axes.hlines(edges[1], 0, 1, color="black", lw=0.5, alpha=min(0.4, 12 / rows), zorder=1)
-    area = float(np.clip(700 / len(x), 0.1, 8))
-    axes.scatter(x, y, s=area, color="black", linewidths=0, clip_on=False)
-    axes.set(xlim=(0, 1), ylim=(0, 1), xticks=(0, 1), yticks=(0, 1), aspect="equal")
+    x_edges, y_edges = np.linspace(0, 1, columns + 1), np.linspace(0, 1, rows + 1)
+    ax.pcolormesh(x_edges, y_edges, excess, cmap=_SHADES, vmin=-1, vmax=1)
+    ax.vlines(x_edges, 0, 1, color="black", lw=0.5, alpha=_line_opacity(columns), zorder=1)
+    ax.hlines(y_edges, 0, 1, color="black", lw=0.5, alpha=_line_opacity(rows), zorder=1)
+    area = _dot_area(len(x), total=700)
+    ax.scatter(x, y, s=area, color="black", linewidths=0, clip_on=False)
+    ax.set(xlim=(0, 1), ylim=(0, 1), xticks=(0, 1), yticks=(0, 1), aspect="equal")
     title = f"{columns} \u00d7 {rows} boxes, {np.count_nonzero(excess)} uneven"
-    axes.set_title(title, fontsize=7)
-    axes.tick_params(labelsize=7)
+    ax.set_title(title, fontsize=SMALL_POINTS)
+    ax.tick_params(labelsize=SMALL_POINTS)
+
+
+def _line_opacity(count: int) -> float:
+    """More than 30 lines fade in proportion, or they would hide the shading."""
+    return 0.4 * min(1, 30 / count)
+
+
+def _dot_area(count: int, total: float) -> float:
+    """The dots share a total area, in square points, but each stays visible and small."""
+    return float(np.clip(total / count, 0.1, 8))
 
 
 def plot_local_discrepancy(x: ArrayLike, *, width: float | None = None) -> Figure:
-    """In two dimensions: the share of the points in [0, b) less its area, at every corner b."""
+    """Plot the share of the points in the box [0, b), less its area, at every corner b.
+
+    The largest size of this function is the star discrepancy.
+
+    Args:
+        x: points of shape (n, 2).
+        width: the figure's width in inches; 6.5 by default.
+
+    Returns:
+        The Matplotlib figure.
+
+    Examples:
+        >>> import qmcstudy as qs
+        >>> figure = qs.plot_local_discrepancy(qs.points("halton", dimension=2, n=36))
+        >>> figure.axes[0].get_title()
+        'local discrepancy of 36 points'
+    """
     points, inches = read_points(x), read_width(width)
-    if len(points) != 2 or points.shape[1] > MAX_PLOTTED:
+    dimension, n = points.shape
+    if dimension != 2 or n > MAX_PLOTTED:
         raise InputError(
             f"this plot takes up to {size(MAX_PLOTTED)} points of two coordinates: x[:, :2]."
         )
-    edges = np.linspace(0, 1, 513)
-    below = np.histogram2d(points[1], points[0], [edges, edges])[0].cumsum(0).cumsum(1)
-    local = below / points.shape[1] - np.outer(edges[1:], edges[1:])
-    figure = PaperFigure((inches, 0.84 * inches), layout="constrained")
-    axes, most = figure.add_subplot(), float(np.abs(local).max())
-    image = axes.imshow(local, "PuOr_r", vmin=-most, vmax=most, origin="lower", extent=(0, 1, 0, 1))
-    area = float(np.clip(300 / points.shape[1], 0.1, 8))
-    axes.scatter(points[0], points[1], s=area, c="black", linewidths=0)
-    axes.set_title(f"local discrepancy of {points.shape[1]:,} points", fontsize=8)
-    axes.set_xlabel("coordinate 1", size=8)
-    axes.set_ylabel("coordinate 2", size=8)
-    for each in (axes, figure.colorbar(image, shrink=0.85).ax):
-        each.tick_params(labelsize=7)
+    edges = np.linspace(0, 1, _CORNERS + 1)
+    counts, _, _ = np.histogram2d(points[1], points[0], [edges, edges])
+    local = counts.cumsum(axis=0).cumsum(axis=1) / n - np.outer(edges[1:], edges[1:])
+    most = float(np.abs(local).max())
+    figure = PaperFigure((inches, _HEIGHT_OVER_WIDTH * inches), layout="constrained")
+    ax = figure.add_subplot()
+    image = ax.imshow(local, "PuOr_r", vmin=-most, vmax=most, origin="lower", extent=(0, 1, 0, 1))
+    ax.scatter(points[0], points[1], s=_dot_area(n, total=300), c="black", linewidths=0)
+    ax.set_title(f"local discrepancy of {n:,} points", fontsize=LABEL_POINTS)
+    ax.set_xlabel("coordinate 1", size=LABEL_POINTS)
+    ax.set_ylabel("coordinate 2", size=LABEL_POINTS)
+    for each in (ax, figure.colorbar(image, shrink=0.85).ax):
+        each.tick_params(labelsize=SMALL_POINTS)
     return figure

@@ -17,14 +17,14 @@ from qmcstudy.analysis.transforms.control_variates import control_variates
 from qmcstudy.analysis.wording import cell_names, number_formats
 from qmcstudy.analysis.wording.warning_phrases import SEPARATOR
 from qmcstudy.errors import InputError, StudyWarning
-from qmcstudy.presentation.figures.curves import Plot, automatic_facet, sample, split
+from qmcstudy.presentation.figures.curves import Plot, default_facet, sample, split
 from qmcstudy.presentation.figures.panels import lay_out
 from qmcstudy.presentation.figures.paper import new_figure
 from qmcstudy.presentation.plots.convergence_plot import convergence
 from qmcstudy.presentation.plots.diagnostic_plots import rates_by_dimension
 from qmcstudy.presentation.plots.suite_plot import suite
 from qmcstudy.presentation.recorded_study import as_toml, problem_in_full, recorded
-from qmcstudy.presentation.report.verdicts import answer, headline
+from qmcstudy.presentation.report.ranking_sentences import answer, headline
 from qmcstudy.presentation.tables.overview import Overview, TableRow, overview
 from qmcstudy.presentation.tables.terminal import (
     column_meanings,
@@ -105,7 +105,7 @@ def html_report(
             (phrase, meaning, sum(phrase in record.warning.split(SEPARATOR) for record in records))
             for phrase, meaning in view.doubts(records).items()
         ],
-        study=as_toml(recorded(results)),
+        study=as_toml(recorded(results, "study")),
         earlier=[as_toml(each) for each in earlier] if isinstance(earlier, list) else [],
         versions=cell_names.describe(versions, versions)
         if isinstance(versions, dict)
@@ -153,7 +153,9 @@ def _galleries(results: xr.Dataset, view: Overview, axes: list[str]) -> list[Gal
         galleries.append(_gallery(plot, "Error against compute time", caption, _MAX_TIME_PLOTS))
     if view.standings and len(view.standings.settings) <= _MAX_PLOTS * 2:
         caption = "Each method's RMSE over the best's."
-        galleries.insert(0, _gallery(suite(view.standings), "Across the problems", caption, 1))
+        galleries.insert(
+            0, _gallery(suite(results, view.standings), "Across the problems", caption, 1)
+        )
     elif "dimension" in axes:
         caption = "The dashed line is plain Monte Carlo's rate, 1/2."
         plot = rates_by_dimension(results, level)
@@ -162,8 +164,8 @@ def _galleries(results: xr.Dataset, view: Overview, axes: list[str]) -> list[Gal
 
 
 def _gallery(plot: Plot, title: str, caption: str, most: int) -> Gallery:
-    facet = automatic_facet(plot.series)
-    panels, left_out = sample(split(plot.series, facet), most)
+    facet = default_facet(plot)
+    panels, left_out = sample(split(plot.curves, facet), most)
     images = []
     for panel in panels:
         png = io.BytesIO()

@@ -4,11 +4,9 @@ import shutil
 import subprocess
 import tomllib
 
-import matplotlib as mpl
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from matplotlib import pyplot
 
 import qmcstudy as qs
 from qmcstudy.cli.list_command import list_names
@@ -22,13 +20,6 @@ ASIAN = {"kind": "asian", "spot": 100, "interest_rate": 0.05, "volatility": 0.3}
 
 def invoke(command, *arguments):
     return CliRunner().invoke(command, list(map(str, arguments)), catch_exceptions=False).stdout
-
-
-@pytest.fixture(autouse=True)
-def no_window():
-    mpl.use("agg")
-    yield
-    pyplot.close("all")
 
 
 @pytest.fixture(scope="module")

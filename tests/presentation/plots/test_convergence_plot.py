@@ -1,4 +1,3 @@
-import matplotlib as mpl
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -8,7 +7,7 @@ from matplotlib.image import imread
 from qmcstudy.analysis.convergence.rates import fit_rates
 from qmcstudy.analysis.uncertainty.summary import summarise
 from qmcstudy.errors import InputError
-from qmcstudy.presentation.figures.curves import automatic_facet, sample, split
+from qmcstudy.presentation.figures.curves import default_facet, sample, split
 from qmcstudy.presentation.plots.convergence_plot import (
     convergence,
     plot_convergence,
@@ -19,13 +18,6 @@ from tests.analysis.synthetic import SIZES, asian_like, dataset, errors, one_cel
 
 BEST = {"sequence": "sobol", "randomisation": "owen", "construction": "pca"}
 PLOTS = [plot_convergence, plot_estimates, plot_rates, plot_errors]
-
-
-@pytest.fixture(autouse=True)
-def no_window():
-    mpl.use("agg")
-    yield
-    pyplot.close("all")
 
 
 @pytest.fixture
@@ -90,7 +82,7 @@ def test_labels_stay_text():
 
 def test_a_huge_grid_is_sampled_from_end_to_end_and_says_so():
     plot = convergence(asian_like(dimension=[4], sweep={"strike": np.arange(300)}))
-    panels, note = sample(split(plot.series, automatic_facet(plot.series)), 8)
+    panels, note = sample(split(plot.curves, default_facet(plot)), 8)
     assert [panels[i][0].labels["strike"] for i in (0, -1)] == [0, 299]
     assert "56 of 2,100 series, in 8 of 300 panels" in note
 
