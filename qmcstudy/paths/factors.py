@@ -4,7 +4,13 @@ import numpy as np
 
 from qmcstudy.kernels.jit import Floats
 
-_TOLERANCE = 1e-10
+#: Eigenvalues that differ by less than this share of the largest are taken to be equal.
+_EQUAL_EIGENVALUES = 1e-10
+#: A pivot below this share of its variance, for each row of the matrix, is only rounding.
+_NEGLIGIBLE_PIVOT = 1e-14
+#: An entry above this share of the largest is no rounding error, so it can decide a sign or an
+#: order. The share is irrational so that no entry of a simple matrix ties with it.
+SIZEABLE_SHARE = 1e-3 * np.pi
 
 
 def cholesky(covariance: Floats) -> Floats:
@@ -12,7 +18,7 @@ def cholesky(covariance: Floats) -> Floats:
     factor = np.zeros_like(covariance)
     for k in range(len(covariance)):
         column = covariance[k:, k] - factor[k:, :k] @ factor[k, :k]
-        if column[0] > 1e-14 * len(covariance) * covariance[k, k]:
+        if column[0] > _NEGLIGIBLE_PIVOT * len(covariance) * covariance[k, k]:
             factor[k:, k] = column / np.sqrt(column[0])
     return factor
 
@@ -25,14 +31,16 @@ def principal_axes(covariance: Floats) -> tuple[Floats, Floats]:
     """
     values, vectors = np.linalg.eigh(covariance)
     values, vectors = np.maximum(values[::-1], 0), vectors[:, ::-1]
-    edges = np.flatnonzero(-np.diff(values) > _TOLERANCE * values[0]) + 1
+    edges = np.flatnonzero(-np.diff(values) > _EQUAL_EIGENVALUES * values[0]) + 1
     axes = []
-    for space in np.split(np.arange(len(values)), edges):
-        values[space] = values[space].mean()
-        rest = vectors[:, space] @ vectors[:, space].T
-        for _ in space:
-            lengths = np.diag(rest)
-            first = np.argmax(lengths > 1e-3 * np.pi * lengths.max())  # pi: never a near tie
-            axes.append(rest[:, first] / np.sqrt(lengths[first]))
-            rest = rest - np.outer(axes[-1], axes[-1])
+    for eigenspace in np.split(np.arange(len(values)), edges):
+        values[eigenspace] = values[eigenspace].mean()
+        # It projects on to the part of the eigenspace that has no axis yet.
+        projection = vectors[:, eigenspace] @ vectors[:, eigenspace].T
+        for _ in eigenspace:
+            squared_lengths = np.diag(projection)
+            first = np.argmax(squared_lengths > SIZEABLE_SHARE * squared_lengths.max())
+            axis = projection[:, first] / np.sqrt(squared_lengths[first])
+            axes.append(axis)
+            projection = projection - np.outer(axis, axis)
     return values, np.column_stack(axes)

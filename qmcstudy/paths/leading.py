@@ -11,39 +11,54 @@ from typing import Any
 import numpy as np
 
 from qmcstudy.kernels.intrinsics import fma
-from qmcstudy.kernels.jit import Floats, kernel
+from qmcstudy.kernels.jit import Floats, Integers, kernel
 from qmcstudy.paths import time
+from qmcstudy.paths.factors import SIZEABLE_SHARE
 from qmcstudy.paths.time import Construction, Times
 
 #: How many components `pca-bridge` takes. `_add_products` is written out for this many.
 LEADING = 8
+#: Up to this many dates for each component that is wanted, the whole matrix is decomposed.
+_DENSE_DATES_PER_COMPONENT = 4
+#: On nearly even dates, each step of subspace iteration divides the error by about 5. The count is
+#: fixed so that the result is the same on every machine.
 _ITERATIONS = 40
+#: A component that is this close to its axis already needs no reflection.
+_SHORTEST_MIRROR = 1e-7
 
 
 @lru_cache(maxsize=4)
 def components(dates: int, times: Times, count: int) -> tuple[Floats, Floats]:
     """The largest standard deviations, and the standardised steps of each, as columns."""
     roots = np.sqrt(time.lengths(dates, times))[:, None]
-    if dates <= 4 * count:
-        later = dates - np.maximum.outer(np.arange(dates), np.arange(dates))
-        values, vectors = np.linalg.eigh(roots * later * roots.T)
-    else:  # subspace iteration, from the components of even dates
-        angles = np.outer(np.arange(dates) + 0.5, 2 * np.arange(2 * count) + 1)
-        basis = np.linalg.qr(np.cos(angles * np.pi / (2 * dates + 1)))[0]
-        for _ in range(0 if times is None else _ITERATIONS):
-            paths = np.cumsum(roots * basis, axis=0)
-            basis = np.linalg.qr(roots * np.cumsum(paths[::-1], axis=0)[::-1])[0]
+    if dates <= _DENSE_DATES_PER_COMPONENT * count:
+        # Entry (i, j) of L^T L counts the dates that both steps come before.
+        later_dates = dates - np.maximum.outer(np.arange(dates), np.arange(dates))
+        values, vectors = np.linalg.eigh(roots * later_dates * roots.T)
+    else:
+        basis = _leading_subspace(roots, 2 * count, 0 if times is None else _ITERATIONS)
         paths = np.cumsum(roots * basis, axis=0)
         values, vectors = np.linalg.eigh(paths.T @ paths)
         vectors = basis @ vectors
     values, vectors = values[::-1][:count], vectors[:, ::-1][:, :count]
-    # LAPACK's signs are arbitrary: make the first sizeable step go up. Pi avoids near ties.
-    first = np.argmax(abs(vectors) > 1e-3 * np.pi * abs(vectors).max(axis=0), axis=0)
+    # LAPACK's signs are arbitrary, so each component's first sizeable step is made to go up.
+    first = np.argmax(abs(vectors) > SIZEABLE_SHARE * abs(vectors).max(axis=0), axis=0)
     return np.sqrt(np.maximum(values, 0)), vectors * np.sign(vectors[first, np.arange(count)])
 
 
+def _leading_subspace(roots: Floats, size: int, iterations: int) -> Floats:
+    """An orthonormal basis, by subspace iteration from the components of even dates."""
+    dates = len(roots)
+    angles = np.outer(np.arange(dates) + 0.5, 2 * np.arange(size) + 1)
+    basis: Floats = np.linalg.qr(np.cos(angles * np.pi / (2 * dates + 1)))[0]
+    for _ in range(iterations):
+        paths = np.cumsum(roots * basis, axis=0)
+        basis = np.linalg.qr(roots * np.cumsum(paths[::-1], axis=0)[::-1])[0]
+    return basis
+
+
 def principal_factor(dates: int, times: Times) -> Floats:
-    """The matrix of `pca`."""
+    """The matrix that makes a path from the normals under `pca`."""
     roots = np.sqrt(time.lengths(dates, times))[:, None]
     return np.ascontiguousarray(np.cumsum(roots * components(dates, times, dates)[1], axis=0))
 
@@ -54,26 +69,40 @@ def pca_bridge(dates: int, times: Times = None) -> Construction:
 
     H = I + U V^T has low rank, so the path is the bridge's plus (B U)(V^T z).
     """
-    count, roots = min(LEADING, dates), np.sqrt(time.lengths(dates, times))[:, None]
-    paths = np.cumsum(roots * components(dates, times, count)[1], axis=0)
-    function, (steps, weights) = time.bridge(dates, times)
-    known, wanted = np.vstack([np.zeros(count), paths]), np.empty_like(paths)
-    means = weights[:, :1] * known[steps[:, 1]] + weights[:, 1:2] * known[steps[:, 2]]
-    wanted[steps[:, 3]] = (known[steps[:, 0]] - means) / weights[:, 2:]  # B^-1 P
+    roots = np.sqrt(time.lengths(dates, times))[:, None]
+    paths = np.cumsum(roots * components(dates, times, min(LEADING, dates))[1], axis=0)
+    bridge, (steps, weights) = time.bridge(dates, times)
+    u, v = _reflections_to(_normals_under_bridge(paths, steps, weights))
+    shapes = np.empty_like(u)
+    bridge(shapes, u, steps, weights)
+    return _corrected_bridge, (np.ascontiguousarray(v.T), shapes, bridge, steps, weights)
 
+
+def _normals_under_bridge(paths: Floats, steps: Integers, weights: Floats) -> Floats:
+    """B^-1 times the paths: the normals from which the bridge would build each of them."""
+    date, left, right, coordinate = steps.T
+    from_start = np.vstack([np.zeros(paths.shape[1]), paths])
+    means = weights[:, :1] * from_start[left] + weights[:, 1:2] * from_start[right]
+    normals = np.empty_like(paths)
+    normals[coordinate] = (from_start[date] - means) / weights[:, 2:]
+    return normals
+
+
+def _reflections_to(columns: Floats) -> tuple[Floats, Floats]:
+    """U and V, where I + U V^T is a product of reflections that starts with these columns."""
+    dates, count = columns.shape
     u, v = np.zeros((dates, LEADING)), np.zeros((dates, LEADING))
     for k in range(count):
-        mirror = wanted[:, k] + v @ (u.T @ wanted[:, k])
+        mirror = columns[:, k] + v @ (u.T @ columns[:, k])
         mirror[k] -= 1
-        if (length := np.linalg.norm(mirror)) > 1e-7:
+        length = np.linalg.norm(mirror)
+        if length > _SHORTEST_MIRROR:
             v[:, k] = mirror / length
             u[:, k] = -2 * (v[:, k] + u @ (v.T @ v[:, k]))
-    shapes = np.empty_like(u)
-    function(shapes, u, steps, weights)
-    return _corrected, (np.ascontiguousarray(v.T), shapes, function, steps, weights)
+    return u, v
 
 
-def _corrected(
+def _corrected_bridge(
     path: Floats, z: Floats, mirrors: Floats, shapes: Floats, bridge: Any, *arguments: Any
 ) -> None:
     amounts = mirrors @ z
@@ -83,6 +112,7 @@ def _corrected(
 
 @kernel
 def _add_products(path: Floats, shapes: Floats, amounts: Floats) -> None:
+    """path += shapes @ amounts, written out so that the path is read and written only once."""
     x0, x1, x2, x3 = amounts[0], amounts[1], amounts[2], amounts[3]
     x4, x5, x6, x7 = amounts[4], amounts[5], amounts[6], amounts[7]
     for j in range(path.shape[0]):

@@ -22,6 +22,7 @@ PATH_CONSTRUCTIONS = {
     "bridge-jumps": "the bridge, for a model's jumps or clock too",
     "pca-jumps": "principal components, for a model's jumps or clock too",
 }
+#: How each construction builds one motion from the normals of its dates.
 IN_TIME: dict[str, Callable[[int, time.Times], time.Construction]] = {
     "incremental": time.incremental,
     "bridge": time.bridge,
@@ -31,7 +32,13 @@ IN_TIME: dict[str, Callable[[int, time.Times], time.Construction]] = {
     "pca-jumps": pca,
 }
 
+#: A matrix as nested tuples, which can be the key of a cache.
 Matrix = tuple[tuple[float, ...], ...]
+
+#: `pca` divides by each factor's weight, so none may be less than this share of the largest.
+_LEAST_WEIGHT = 0.01
+#: An eigenvalue of a correlation matrix below this share of the largest is taken to be 0.
+_NEGLIGIBLE_EIGENVALUE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -50,6 +57,7 @@ class Motion:
 
     @property
     def factors(self) -> int:
+        """How many motions there are."""
         return len(self.correlation)
 
     @property
@@ -58,13 +66,13 @@ class Motion:
         return time.lengths(self.dates, self.times)
 
     def dual(self, move: Floats) -> Floats:
-        """The inverse of the paths' covariance, times a move of the paths."""
+        """Return C^-1 times a move of the paths, where C is their covariance."""
         rates = np.diff(move.reshape(self.dates, -1), axis=0, prepend=0) / self.steps[:, None]
         rates = rates @ inverse_of(self.correlation)
         return -np.diff(rates, axis=0, append=0).ravel()
 
     def path(self, normals: Stage, construction: str) -> Stage:
-        """The paths from dates * factors rows of normals."""
+        """The stage that builds the paths from dates * factors rows of normals."""
         function, arguments = IN_TIME[construction](self.dates, self.times)
         if self.factors == 1:
             return Stage(function, normals.rows, normals, *arguments)
@@ -77,7 +85,7 @@ class Motion:
         return Stage(_mix, normals.rows, path, mixing)
 
     def equivalent(self, incremental: Floats, construction: str) -> Floats:
-        """The normals that give, under a construction, the path that these give step by step."""
+        """Convert normals of the incremental construction to another's that give the same path."""
         if construction == "incremental":
             return incremental
         # The map from a construction's normals to the steps' is orthogonal, so its inverse is its
@@ -98,37 +106,48 @@ class Motion:
 
 @lru_cache(maxsize=16)
 def inverse_of(correlation: Matrix) -> Floats:
-    """The pseudo-inverse, if it is singular."""
-    inverse: Floats = np.linalg.pinv(np.array(correlation), rcond=1e-10, hermitian=True)
+    """The inverse of a correlation matrix, or its pseudo-inverse if it is singular."""
+    matrix = np.array(correlation)
+    inverse: Floats = np.linalg.pinv(matrix, rcond=_NEGLIGIBLE_EIGENVALUE, hermitian=True)
     return inverse
 
 
 @lru_cache(maxsize=64)
 def _across_factors(motion: Motion, construction: str) -> tuple[Floats, Integers | None]:
-    """The matrix that correlates independent motions, and the coordinate that each row takes."""
+    """The matrix that correlates independent motions, and the coordinate that each row takes.
+
+    The second is None where the rows take the coordinates in order.
+    """
     correlation = np.array(motion.correlation)
     if not construction.startswith("pca"):
         return cholesky(correlation), None
     weights = np.ones(motion.factors)
     if motion.weights and max(motion.weights) > 0:
-        # The floor keeps a factor with no weight a proper Brownian motion.
-        weights = np.maximum(np.array(motion.weights) / max(motion.weights), 0.01)
+        weights = np.maximum(np.array(motion.weights) / max(motion.weights), _LEAST_WEIGHT)
     values, axes = principal_axes(correlation * np.outer(weights, weights))
-    in_time = principal_deviations(motion.dates)
-    if motion.times:
-        count = min(LEADING, motion.dates) if construction == "pca-bridge" else motion.dates
-        known = components(motion.dates, motion.times, count)[0]
-        in_time = np.append(known, in_time[count:] * known[-1] / in_time[count - 1])
-    deviations = np.outer(in_time, np.sqrt(values)).ravel()
-    by_size = np.argsort(-deviations.astype(np.float32), kind="stable")  # near ties keep order
+    deviations = np.outer(_deviations_in_time(motion, construction), np.sqrt(values)).ravel()
+    # In single precision, values that differ only by rounding tie, and so keep their order.
+    by_size = np.argsort(-deviations.astype(np.float32), kind="stable")
     return axes * np.sqrt(values) / weights[:, None], np.argsort(by_size)
 
 
+def _deviations_in_time(motion: Motion, construction: str) -> Floats:
+    """The standard deviation of each principal component of one motion, largest first."""
+    on_even_dates = principal_deviations(motion.dates)
+    if not motion.times:
+        return on_even_dates
+    count = min(LEADING, motion.dates) if construction == "pca-bridge" else motion.dates
+    known = components(motion.dates, motion.times, count)[0]
+    # Those that the bridge stands in for are taken to fall off as they do on even dates.
+    return np.append(known, on_even_dates[count:] * known[-1] / on_even_dates[count - 1])
+
+
 def _side_by_side(out: Floats, normals: Floats, dates: int, function: Any, *arguments: Any) -> None:
-    """All factors in one pass: a date's rows, end to end, are one long row."""
+    """Build all the factors in one call, by treating the rows of each date as one long row."""
     function(out.reshape(dates, -1), normals.reshape(dates, -1), *arguments)
 
 
 def _mix(out: Floats, path: Floats, mixing: Floats) -> None:
+    """Multiply the factors of each date by the matrix that correlates them."""
     shape = (-1, len(mixing), path.shape[1])
     np.matmul(mixing, path.reshape(shape), out=out.reshape(shape))

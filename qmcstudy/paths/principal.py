@@ -15,9 +15,11 @@ from qmcstudy.paths.chirp import chirp_tables, fft_length, sine_transform
 from qmcstudy.paths.leading import principal_factor
 from qmcstudy.paths.time import Construction, Times
 
-#: What an FFT, for each entry of its length, and the copies around two small products, cost in
-#: multiplications.
+# Costs are counted in the multiplications of a matrix product that take as long. They choose the
+# algorithm, and so the last bits of a path: changing them changes stored results.
+#: The cost of the FFT, for each entry of its length.
 _FFT_COST = 30
+#: The cost of the copies around two small products, for each coordinate.
 _COPIES_COST = 32
 
 
@@ -30,6 +32,7 @@ def principal_deviations(dates: int) -> Floats:
 
 @cache
 def _least_sum_factors(period: int) -> tuple[int, int]:
+    """The factors p <= q of the period that are nearest to each other."""
     p = max(factor for factor in range(1, math.isqrt(period) + 1) if period % factor == 0)
     return p, period // p
 
@@ -40,13 +43,18 @@ def _fft_cost(dates: int) -> int:
 
 @cache
 def pca_cost(dates: int) -> int:
-    """Multiplications a coordinate, or their like, by the cheapest way."""
-    return min(dates, sum(_least_sum_factors(2 * dates + 1)) + _COPIES_COST, _fft_cost(dates))
+    """The cost of a coordinate under `pca`, by the cheapest of its three algorithms."""
+    one_product = dates
+    two_products = sum(_least_sum_factors(2 * dates + 1)) + _COPIES_COST
+    return min(one_product, two_products, _fft_cost(dates))
 
 
 @lru_cache(maxsize=4)
 def pca(dates: int, times: Times = None) -> Construction:
-    """The cheapest of one matrix product, two small ones where N has factors, and an FFT."""
+    """Build the path from its principal components, largest first.
+
+    On even dates that takes the cheapest of one matrix product, two small ones, and an FFT.
+    """
     if times is not None:
         return multiply, (principal_factor(dates, times),)
     period = 2 * dates + 1
@@ -60,6 +68,7 @@ def pca(dates: int, times: Times = None) -> Construction:
 
 
 def multiply(path: Floats, z: Floats, matrix: Floats) -> None:
+    """Build the path as matrix @ z, which serves any construction."""
     np.matmul(matrix, z, out=path)
 
 
@@ -69,10 +78,14 @@ def _two_factors(scales: Floats, p: int, q: int) -> tuple[Integers, Floats, Floa
     Write t = qa + b and j = r + pc. Both sides of the transform are odd and have period N, so
     b <= q/2 and r <= p/2 cover everything (b = 0 twice). The angle is 2 pi (ar/p + bj/N): the first
     product sums over a, against sines and cosines, and the second over b.
+
+    It returns the arguments of `_multiply_twice`: the normal that each (b, a) takes, the two
+    stacks of matrices, and the row of the second product that holds each date.
     """
     period, dates = p * q, len(scales)
 
     def folded(index: Integers) -> tuple[Integers, Integers]:
+        """The index from 0 to m at which an odd sequence has the same value, and the sign."""
         signed = (index + dates) % period - dates
         return abs(signed), np.sign(signed)
 
@@ -88,7 +101,8 @@ def _two_factors(scales: Floats, p: int, q: int) -> tuple[Integers, Floats, Floa
     date, sign = folded(j)
     second = np.concatenate([np.cos(angles), np.sin(angles)], axis=2)
     second *= np.where(date % 2, sign, -sign)[..., None]
-    return normals, first, second, np.unique(date, return_index=True)[1][1:]
+    _, row_of_date = np.unique(date, return_index=True)
+    return normals, first, second, row_of_date[1:]  # Date 0 is the start, which has no row.
 
 
 def _multiply_twice(
@@ -98,4 +112,5 @@ def _multiply_twice(
     sums = np.empty((first.shape[1], len(first), points))
     np.matmul(first, z[normals], out=sums.swapaxes(0, 1))
     rows = second @ sums.reshape(len(second), -1, points)
-    np.take(rows.reshape(-1, points), dates, axis=0, out=path, mode="clip")  # "raise" would buffer
+    # The default mode of `take` copies through a buffer.
+    np.take(rows.reshape(-1, points), dates, axis=0, out=path, mode="clip")

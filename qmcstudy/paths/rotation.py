@@ -24,7 +24,7 @@ def lead_with(normals: Stage, directions: Floats) -> Stage:
     """
     cosines, sines = np.ones(directions.shape), np.zeros(directions.shape)
     _find_angles(cosines, sines, np.array(directions.T, dtype=np.float64, order="C"))
-    return Stage(_turn, normals.rows, normals, cosines, sines)
+    return Stage(_rotate, normals.rows, normals, cosines, sines)
 
 
 @kernel
@@ -43,7 +43,8 @@ def _find_angles(cosines: Floats, sines: Floats, columns: Floats) -> None:
 
 
 @kernel
-def _turn(out: Floats, z: Floats, cosines: Floats, sines: Floats) -> None:
+def _rotate(out: Floats, z: Floats, cosines: Floats, sines: Floats) -> None:
+    """Fill `out` with Q z, by undoing the rotations of `_find_angles` in reverse order."""
     for j in range(z.shape[0]):
         for i in range(z.shape[1]):
             out[j, i] = z[j, i]
@@ -70,6 +71,7 @@ def step_normals(normals: Stage, dates: int, construction: str, times: Times = N
 
 
 def _steps(out: Floats, normals: Floats, scales: Floats, function: Any, *arguments: Any) -> None:
+    """Build the path with a construction's function, and replace it by its scaled steps."""
     path = out.reshape(len(scales), -1)
     function(path, normals.reshape(len(scales), -1), *arguments)
     _differences(path, scales)
@@ -77,6 +79,7 @@ def _steps(out: Floats, normals: Floats, scales: Floats, function: Any, *argumen
 
 @kernel
 def _differences(path: Floats, scales: Floats) -> None:
+    """Replace W_j by (W_j - W_(j-1)) scales[j], from the last date back."""
     for j in range(path.shape[0] - 1, 0, -1):
         now, before, scale = path[j], path[j - 1], scales[j]
         for i in range(now.size):
