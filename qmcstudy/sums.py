@@ -16,23 +16,35 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+#: An array whose last axis runs along a record.
 Records = NDArray[np.float64]
 Number = TypeVar("Number", float, Records)
+#: The start and stop of a node's range of indices.
 Node = tuple[int, int]
 
 
 def add(a: Number, a_low: Number, b: Number, b_low: Number) -> tuple[Number, Number]:
-    """Knuth's two-sum: a rounded sum, and all that rounding has lost so far."""
+    """Return the rounded sum of a and b, and all that rounding has lost so far.
+
+    `a_low` and `b_low` are the corrections to a and b. Knuth's two-sum gives the new loss exactly.
+    """
     total = a + b
-    part = total - a
-    return total, ((a - (total - part)) + (b - part)) + (a_low + b_low)
+    share_of_b = total - a
+    lost = (a - (total - share_of_b)) + (b - share_of_b)
+    return total, lost + (a_low + b_low)
 
 
 def nodes_between(start: int, stop: int) -> Iterator[Node]:
-    """The fewest nodes that make up [start, stop)."""
+    """Yield the fewest nodes that make up [start, stop).
+
+    >>> list(nodes_between(3, 14))
+    [(3, 4), (4, 8), (8, 12), (12, 14)]
+    """
     while start < stop:
         length = 1 << ((stop - start).bit_length() - 1)
-        length = min(length, start & -start or length)
+        if start > 0:
+            lowest_bit = start & -start  # A node starts at a multiple of its length.
+            length = min(length, lowest_bit)
         yield start, start + length
         start += length
 
@@ -48,6 +60,7 @@ class Columns:
     """What a cell's records hold."""
 
     quantities: tuple[str, ...]
+    #: Whether they have the co-moments, which control variates need.
     moments: bool = False
     #: Quantities that were asked for, but that the cell's method cannot give.
     absent: tuple[str, ...] = ()
@@ -56,24 +69,33 @@ class Columns:
 
     @property
     def width(self) -> int:
+        """The length of a record."""
         q = len(self.quantities)
-        return 2 * q + self.moments * q * (q + 1) // 2 + 1
+        co_moments = q * (q + 1) // 2 if self.moments else 0
+        return 2 * q + co_moments + 1
 
     def holds(self, other: "Columns") -> bool:
         """Whether these records have all that the other's have."""
-        return set(self.quantities) >= set(other.quantities) and self.moments >= other.moments
+        if other.moments and not self.moments:
+            return False
+        return set(self.quantities) >= set(other.quantities)
 
     def places(self, other: "Columns") -> list[int]:
-        """Where each entry of the other's records lies in these, which hold it."""
-        q, own = len(self.quantities), [self.quantities.index(name) for name in other.quantities]
-        pairs = np.zeros((q, q), int)
-        first, second = np.triu_indices(q)
-        pairs[first, second] = pairs[second, first] = 2 * q + np.arange(len(first))
-        moments = pairs[np.ix_(own, own)][np.triu_indices(len(own))].tolist()
-        return [*own, *(q + at for at in own), *moments * other.moments, self.width - 1]
+        """Return where each entry of the other's records lies in these, which must hold them."""
+        q = len(self.quantities)
+        sums = [self.quantities.index(name) for name in other.quantities]
+        corrections = [q + place for place in sums]
+        co_moments = []
+        if other.moments:
+            pairs = np.zeros((q, q), int)
+            first, second = np.triu_indices(q)
+            pairs[first, second] = pairs[second, first] = 2 * q + np.arange(len(first))
+            co_moments = pairs[np.ix_(sums, sums)][np.triu_indices(len(sums))].tolist()
+        seconds = self.width - 1
+        return [*sums, *corrections, *co_moments, seconds]
 
     def join(self, left: Records, left_count: int, right: Records, right_count: int) -> Records:
-        """The records of two adjacent ranges together. The last axis runs along a record.
+        """Return the records of two adjacent ranges together, given their counts of points.
 
         Co-moments combine by the update of Chan, Golub and LeVeque, which has no cancellation.
         """
@@ -91,11 +113,12 @@ class Columns:
         return joined
 
     def means(self, records: Records, counts: Records) -> Records:
+        """Return each quantity's mean, along a last axis of length Q."""
         q = len(self.quantities)
         return (records[..., :q] + records[..., q : 2 * q]) / counts
 
     def covariances(self, records: Records, counts: Records) -> Records:
-        """With two last axes of length Q; the divisor is the count."""
+        """Return the co-moments over the count of points, along two last axes of length Q."""
         q = len(self.quantities)
         first, second = np.triu_indices(q)
         full = np.empty((*records.shape[:-1], q, q))

@@ -7,7 +7,7 @@ get alone.
 
 import threading
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,14 @@ from qmcstudy.kernels.jit import Floats, Integers, kernel
 
 #: Coordinates in a tile: enough to hide the cost of each row and call, yet near the L2 cache.
 TILE_COORDINATES = 2**17
+#: A row needs this many points for its loop to vectorise well, however many rows there are.
 MIN_TILE_POINTS = 64
+#: A cheap stage gains nothing from longer rows, and a user's function gets no more in one call.
 MAX_TILE_POINTS = 2**13
+#: Arrays up to this size are compared by content. Larger ones come from caches, so two that are
+#: equal are the same object.
+_MOST_COMPARED_BYTES = 2**20
+_CACHE_LINE_BYTES = 64
 
 
 def tile_points(dimension: int) -> int:
@@ -41,17 +47,17 @@ class Stage:
         self.arguments = arguments
 
 
-def _given(out: Floats) -> None:
+def _filled_by_caller(out: Floats) -> None:
     raise AssertionError("the caller of a program fills its source")
 
 
 def source(dimension: int) -> Stage:
     """The stage at which a graph starts. Whoever runs the program fills it."""
-    return Stage(_given, dimension)
+    return Stage(_filled_by_caller, dimension)
 
 
 def linear_combination(terms: Sequence[tuple[float, Stage]], constant: float = 0.0) -> Stage:
-    """constant + the sum of weight * stage, over stages of one height."""
+    """The constant plus the sum of weight * stage, over stages with equally many rows."""
     (weight, first), *rest = terms
     total = Stage(_affine, first.rows, first, float(weight), float(constant))
     for weight, stage in rest:
@@ -70,11 +76,12 @@ def every(stage: Stage, first: int, stride: int) -> Stage:
 
 
 def rows_of(stage: Stage, rows: Integers) -> Stage:
+    """The rows of a stage with these indices, in this order."""
     return Stage(_take, len(rows), stage, rows)
 
 
 def _take(out: Floats, x: Floats, rows: Integers) -> None:
-    np.take(x, rows, axis=0, out=out, mode="clip")  # "raise" would buffer
+    np.take(x, rows, axis=0, out=out, mode="clip")  # The default mode copies through a buffer.
 
 
 @kernel
@@ -95,7 +102,15 @@ def _copy_row(out: Floats, x: Floats, index: int) -> None:
     out[0] = x[index]
 
 
+#: A stage's function, and its arguments with each stage replaced by its tile.
 Step = tuple[Callable[..., None], tuple[Any, ...]]
+
+
+class BoundProgram(NamedTuple):
+    """Each step's tile and call, for one number of points."""
+
+    tiles: list[Floats]
+    steps: list[Step]
 
 
 class Program:
@@ -106,19 +121,20 @@ class Program:
 
     def __init__(self, start: Stage, outputs: Iterable[Stage]) -> None:
         self._stages: list[Stage] = []
+        #: For each step, the steps whose tiles it reads.
         self._inputs: list[list[int]] = []
-        self._by_value: dict[Hashable, int] = {}
-        self._by_identity: dict[Stage, int] = {}
+        self._step_by_value: dict[Hashable, int] = {}
+        self._step_by_identity: dict[Stage, int] = {}
         self._add(start)
         self._outputs = {self._add(stage) for stage in outputs}
-        self._slots = self._assign_slots()
-        self._memory: dict[int, Floats] = {}
+        self._buffer_of_step = self._assign_buffers()
+        self._buffers: dict[int, Floats] = {}
         self._points = 0
-        self._bound: tuple[list[Floats], list[Step]] = ([], [])
+        self._bound = BoundProgram([], [])
 
     def index(self, stage: Stage) -> int:
         """The step that computes a stage."""
-        return self._by_identity[stage]
+        return self._step_by_identity[stage]
 
     def needs(self, stages: Iterable[Stage]) -> set[int]:
         """Every step that the stages depend on, their own included."""
@@ -128,20 +144,16 @@ class Program:
                 needed.update(self._inputs[step])
         return needed
 
-    def bind(self, points: int) -> tuple[list[Floats], list[Step]]:
-        """Each step's tile and call. After a pass, only the outputs' tiles are still whole."""
+    def bind(self, points: int) -> BoundProgram:
+        """Give each step its tile. Buffers are shared, so only the outputs outlast a pass."""
         if points != self._points:
-            tiles = []
-            for stage, slot in zip(self._stages, self._slots, strict=True):
-                size = stage.rows * points
-                if slot not in self._memory or self._memory[slot].size < size:
-                    self._memory[slot] = _aligned(size)
-                tiles.append(self._memory[slot][:size].reshape(stage.rows, points))
+            tiles = [self._tile(step, points) for step in range(len(self._stages))]
             steps: list[Step] = []
             for stage, out in zip(self._stages, tiles, strict=True):
                 bound = [tiles[self.index(a)] if type(a) is Stage else a for a in stage.arguments]
                 steps.append((stage.function, (out, *bound)))
-            self._points, self._bound = points, (tiles, steps)
+            self._points = points
+            self._bound = BoundProgram(tiles, steps)
         return self._bound
 
     def run(self, x: Floats, outputs: Iterable[Stage]) -> list[Floats]:
@@ -152,50 +164,62 @@ class Program:
             function(*arguments)
         return [tiles[self.index(stage)] for stage in outputs]
 
+    def _tile(self, step: int, points: int) -> Floats:
+        rows, buffer = self._stages[step].rows, self._buffer_of_step[step]
+        size = rows * points
+        if buffer not in self._buffers or self._buffers[buffer].size < size:
+            self._buffers[buffer] = _aligned(size)
+        return self._buffers[buffer][:size].reshape(rows, points)
+
     def _add(self, stage: Stage) -> int:
-        if stage not in self._by_identity:
+        """Add a stage after its inputs, unless an equal one is there, and return its step."""
+        if stage not in self._step_by_identity:
             inputs = [self._add(a) for a in stage.arguments if isinstance(a, Stage)]
-            value = (stage.function, stage.rows, *map(self._value, stage.arguments))
-            if value not in self._by_value:
-                self._by_value[value] = len(self._stages)
+            value = (stage.function, stage.rows, *map(self._comparable, stage.arguments))
+            if value not in self._step_by_value:
+                self._step_by_value[value] = len(self._stages)
                 self._stages.append(stage)
                 self._inputs.append(inputs)
-            self._by_identity[stage] = self._by_value[value]
-        return self._by_identity[stage]
+            self._step_by_identity[stage] = self._step_by_value[value]
+        return self._step_by_identity[stage]
 
-    def _value(self, argument: Any) -> Hashable:
+    def _comparable(self, argument: Any) -> Hashable:
+        """Return a value that is equal for two arguments only if either can replace the other."""
         if isinstance(argument, Stage):
             return Stage, self.index(argument)
         if isinstance(argument, np.ndarray):
-            # Large matrices come from caches, so equal ones are the same object.
-            content = argument.tobytes() if argument.nbytes <= 2**20 else id(argument)
-            return argument.dtype, argument.shape, content
-        kind: object = type(argument)
+            is_small = argument.nbytes <= _MOST_COMPARED_BYTES
+            return argument.dtype, argument.shape, argument.tobytes() if is_small else id(argument)
+        kind: object = type(argument)  # It keeps 1, 1.0 and True apart.
         return kind, argument
 
-    def _assign_slots(self) -> list[int]:
-        """Reuse a buffer once its last reader has run, so that the working set stays small."""
+    def _assign_buffers(self) -> list[int]:
+        """Reuse a buffer once its last reader has run, so that the working set stays small.
+
+        A buffer is known by the first step that writes to it.
+        """
         last_reader = {i: step for step, inputs in enumerate(self._inputs) for i in inputs}
-        free: dict[int, list[int]] = {}
-        slots: list[int] = []
+        free_by_rows: dict[int, list[int]] = {}
+        buffers: list[int] = []
         for step, stage in enumerate(self._stages):
-            spare = free.get(stage.rows)
-            slots.append(spare.pop() if spare else step)
-            for done in sorted(set(self._inputs[step]) - self._outputs):
-                if last_reader[done] == step:
-                    free.setdefault(self._stages[done].rows, []).append(slots[done])
-        return slots
+            free = free_by_rows.get(stage.rows)
+            buffers.append(free.pop() if free else step)
+            for read in sorted(set(self._inputs[step]) - self._outputs):
+                if last_reader[read] == step:
+                    free_by_rows.setdefault(self._stages[read].rows, []).append(buffers[read])
+        return buffers
 
 
 def _aligned(size: int) -> Floats:
-    """Memory that starts on a cache line: vector loads that straddle two cost double."""
-    memory = np.empty(size + 8)
-    offset = -memory.ctypes.data % 64 // 8
+    """Memory that starts on a cache line, since a vector load that straddles two costs double."""
+    item_bytes = np.dtype(np.float64).itemsize
+    memory = np.empty(size + _CACHE_LINE_BYTES // item_bytes)
+    offset = -memory.ctypes.data % _CACHE_LINE_BYTES // item_bytes
     return memory[offset : offset + size]
 
 
 class _Meter(threading.local):
-    """What this thread has evaluated outside a run's tiles, for a pilot to count."""
+    """Counts what this thread has evaluated outside a run's tiles, which is the cost of a pilot."""
 
     points = 0
     calls = 0
