@@ -1,4 +1,4 @@
-"""Where tasks run: what the client needs of it, and the two kinds that need no socket."""
+"""A pool runs tasks. This module has its interface, and the two pools that run in this process."""
 
 import contextvars
 import queue
@@ -12,17 +12,19 @@ from qmcstudy.worker.task import Outcome, Task
 
 
 class WorkersDied(Exception):
-    """Several workers died while they ran one task. It may not be to blame."""
+    """Several workers died while they ran one task. The task may not be the cause."""
 
 
 Reply = tuple[Task, Outcome | BaseException]
 
 
 class Pool(ABC):
-    #: How many tasks can run at once, as of now.
+    """Takes tasks without waiting for them, and gives one reply for each."""
+
+    #: How many tasks can run at once. It changes as a cluster gains and loses workers.
     slots = 1
-    #: How many tasks to keep in flight for each slot.
-    depth = 2
+    #: How many tasks to keep in flight for each slot, so that a slot never waits for the client.
+    tasks_per_slot = 2
     #: Whether it may grow when it sees more work.
     elastic = False
     #: Whether a task is running in the caller's thread at this moment.
@@ -32,11 +34,12 @@ class Pool(ABC):
         self._replies: queue.SimpleQueue[Reply] = queue.SimpleQueue()
 
     def load(self, definitions: Definitions) -> None:
-        """What the tasks from now on refer to."""
+        """Sets the study that the tasks from now on belong to."""
         self._definitions = definitions
 
     @abstractmethod
-    def submit(self, tasks: list[Task]) -> None: ...
+    def submit(self, tasks: list[Task]) -> None:
+        """Starts the tasks, or puts them in line."""
 
     def collect(self, timeout: float) -> list[Reply]:
         """The replies so far, after waiting this long at most for the first."""
@@ -48,17 +51,18 @@ class Pool(ABC):
         return replies
 
     def check(self) -> str | None:
-        """What the run is waiting for, if anything. Raises RunError when there is no hope."""
+        """Says what the run is waiting for, if anything. Raises RunError if it cannot go on."""
         return None
 
     def close(self) -> None:
+        """Releases whatever the pool has started."""
         return
 
 
 class SynchronousPool(Pool):
-    """In the caller's thread, for debuggers and profilers."""
+    """Runs tasks in the caller's thread, for debuggers and profilers."""
 
-    depth = 1
+    tasks_per_slot = 1
 
     def __init__(self, halt: threading.Event) -> None:
         super().__init__()
@@ -73,7 +77,7 @@ class SynchronousPool(Pool):
 
 
 class ThreadPool(Pool):
-    """Daemon threads, so that an integrand that hangs cannot keep Python from ending."""
+    """Runs tasks in daemon threads, so that an integrand that hangs cannot keep Python alive."""
 
     def __init__(self, halt: threading.Event, workers: int) -> None:
         super().__init__()
@@ -81,8 +85,12 @@ class ThreadPool(Pool):
         self._halt = halt
         self._tasks: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
         for _ in range(workers):
-            serve = contextvars.copy_context().run
-            threading.Thread(None, serve, "qmcstudy", (self._serve,), daemon=True).start()
+            # Each thread sees the caller's context variables, as the synchronous pool does.
+            context = contextvars.copy_context()
+            thread = threading.Thread(
+                target=context.run, args=(self._serve,), name="qmcstudy", daemon=True
+            )
+            thread.start()
 
     def submit(self, tasks: list[Task]) -> None:
         for task in tasks:
@@ -91,8 +99,10 @@ class ThreadPool(Pool):
     def _serve(self) -> None:
         while (task := self._tasks.get()) is not None:
             try:
-                idle = self._halt.is_set()
-                outcome = Outcome() if idle else perform(self._definitions, task, self._halt)
+                if self._halt.is_set():
+                    outcome = Outcome()
+                else:
+                    outcome = perform(self._definitions, task, self._halt)
                 self._replies.put((task, outcome))
             except BaseException as error:
                 self._replies.put((task, error))
@@ -100,4 +110,4 @@ class ThreadPool(Pool):
     def close(self) -> None:
         self._halt.set()
         for _ in range(self.slots):
-            self._tasks.put(None)
+            self._tasks.put(None)  # Each of these ends one thread.
