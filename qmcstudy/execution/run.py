@@ -1,4 +1,4 @@
-"""Running a study: validate, open, plan, compute, publish."""
+"""Runs a study: validate, open, plan, compute, publish."""
 
 import warnings
 from collections.abc import Iterable, Iterator
@@ -31,6 +31,7 @@ def run(
     """Compute whatever of a study the store lacks, and return that study's results.
 
     Args:
+        study: the study to run.
         store: a folder or fsspec URL to keep the results in, or None to keep them in memory.
         scheduler: "threads", "processes", "synchronous", or a Dask scheduler's address, its
             file, a cluster or a `distributed.Client`. None means the active client, else threads.
@@ -42,11 +43,18 @@ def run(
         InputError: before any work, if the store holds another study or an argument is wrong.
         RunError: if the run cannot go on or some cells fail. What was done is in the store, and
             where cells failed, the error's `results` has the rest.
+
+    Examples:
+        >>> import qmcstudy as qs
+        >>> study = qs.Study({"kind": "product"}, {"dimension": 2, "n": [64, 256]}, replicates=8)
+        >>> qs.run(study)["estimate"].squeeze().shape
+        (2, 8)
     """
     check_is_study(study)
     runner = Runner(study.definitions, scheduler, workers, wait, progress)
     with runner, open_job(study, store, runner) as job:
-        said = _warn(job.translator.layout.warnings)
+        early_warnings = job.translator.layout.warnings
+        _warn(early_warnings)
         job.ask(job.translator.layout)
         job.note(study.cells())
         from_the_rule: list[str] = []
@@ -56,7 +64,8 @@ def run(
             job.compute(queue)
         job.note(study.cells())
         results = job.publish()
-    _warn(text for text in (*_findings(job, results), *from_the_rule) if text not in said)
+    late_warnings = (*_late_warnings(job, results), *from_the_rule)
+    _warn(text for text in late_warnings if text not in early_warnings)
     if job.failures:
         error = RunError(failure_report(job))
         error.results = results
@@ -69,25 +78,30 @@ def check_is_study(study: object) -> None:
         raise InputError(f"expected a Study, not {quote(study)}. Read a file with load_study.")
 
 
-def _warn(texts: Iterable[str]) -> list[str]:
-    said = list(texts)
-    for text in said:
+def _warn(texts: Iterable[str]) -> None:
+    for text in texts:
         warnings.warn(text, StudyWarning, stacklevel=3)
-    return said
 
 
-def _findings(job: Job, results: xr.Dataset) -> Iterator[str]:
-    """What has come to light during the run."""
+def _late_warnings(job: Job, results: xr.Dataset) -> Iterator[str]:
+    """The warnings that depend on the pilots, the store or the results."""
     study, describe = job.study, job.study.definitions.describe
     yield from cell_warnings(
         study.definitions, study.cells(), study.sizes[0], job.pilots(study.cells())
     )
-    old = [c for c in job.translator.superseded(job.state, study.cells()) if c not in job.failures]
-    if old:
-        yield f"{describe(old[0])}{f' and {len(old) - 1:,} more' * (len(old) > 1)}: {SUPERSEDED}."
+    superseded = [
+        cell
+        for cell in job.translator.superseded(job.state, study.cells())
+        if cell not in job.failures
+    ]
+    if superseded:
+        others = f" and {len(superseded) - 1:,} more" if len(superseded) > 1 else ""
+        yield f"{describe(superseded[0])}{others}: {SUPERSEDED}."
+    if job.failures:  # A failed cell might have returned the quantities that are missing.
+        return
     names = results["quantity"].values.tolist()
-    stated = {name for _, exact, _ in job.translator.layout.truths for name in exact}
-    for name in sorted(stated.difference(names)) if not job.failures else ():
+    stated = {name for truth in job.translator.layout.truths for name in truth.exact}
+    for name in sorted(stated.difference(names)):
         yield (
             f"exact is given for {quote(name)}, which the function does not return, so it is "
             f"unused. {printable(suggest(name, names))}"
@@ -95,6 +109,7 @@ def _findings(job: Job, results: xr.Dataset) -> Iterator[str]:
 
 
 def failure_report(job: Job) -> str:
+    """Names the cells that have failed, each with its cause."""
     cells = job.study.cells()
     failed = [cell for cell in cells if cell in job.failures]
     rest = "; the others finished" if len(failed) < len(cells) else ""

@@ -1,4 +1,4 @@
-"""Keeping a pool busy until a queue of tasks is empty. One runner serves any number of queues."""
+"""Keeps a pool busy until a queue of tasks is empty. One runner serves any number of queues."""
 
 import signal
 import sys
@@ -20,10 +20,12 @@ from qmcstudy.storage.writer import Writer
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.worker.task import Outcome
 
+#: The longest wait for a reply, before the run looks after its store and its progress again.
 _POLL_SECONDS = 0.1
 #: How long an interrupted run waits for the tasks that are under way.
 _GRACE_SECONDS = 1.0
 _STOPPING = "stopping: waiting a moment for the calls of the integrand that are under way"
+#: Makes a ledger entry of a task's outcome, and of the cells that have newly failed.
 Recorder = Callable[[Outcome, dict[Cell, str]], Entry]
 
 
@@ -44,14 +46,15 @@ class Runner:
     ) -> None:
         with where("wait"):
             wait = real(wait)
-        self._start = schedulers.prepare(definitions, scheduler, workers, wait)
-        self._wanted = progress
+        self._start_pool = schedulers.prepare(definitions, scheduler, workers, wait)
+        self._shows_progress = progress
         self._halt = threading.Event()
         self._deadline: threading.Timer | None = None
         self._out_of_time = False
         self._pool: Pool | None = None
         self._progress: Progress | None = None
-        self._seconds_before = self._seconds_later = 0.0
+        self._seconds_of_earlier_queues = 0.0
+        self._seconds_later = 0.0
         #: The work that follows the current queue, as a multiple of it, or None if that is unknown.
         self.later_work: float | None = 0.0
 
@@ -83,18 +86,27 @@ class Runner:
     def work(
         self, definitions: Definitions, queue: TaskQueue, writer: Writer, record: Recorder
     ) -> None:
+        """Runs the queue's tasks, and gives the writer their results as they come.
+
+        Raises:
+            KeyboardInterrupt: after Ctrl-C, once the results that have come in are saved.
+        """
         with self._halt_on_interrupt():
-            pool = self._pool = self._pool or self._start(self._halt)
+            if self._pool is None:
+                self._pool = self._start_pool(self._halt)
+            pool = self._pool
             pool.load(definitions)
-            self._progress = self._progress or choose_progress(
-                self._wanted, resumed=bool(writer.state.sums)
-            )
-            in_flight, give_up_at = 0, float("inf")
+            if self._progress is None:
+                is_resumed = bool(writer.state.sums)
+                self._progress = choose_progress(self._shows_progress, resumed=is_resumed)
+            in_flight = 0
+            give_up_at = float("inf")
             while time.monotonic() < give_up_at:
                 room = 0 if self._halt.is_set() else queue.capacity(pool) - in_flight
                 tasks = queue.next_tasks(room, max(pool.slots, 1))
                 pool.submit(tasks)
-                if not (in_flight := in_flight + len(tasks)):
+                in_flight += len(tasks)
+                if not in_flight:
                     break
                 in_flight -= self._collect(pool, queue, writer, record)
                 writer.flush(if_due=True)
@@ -102,25 +114,28 @@ class Runner:
                     give_up_at = min(give_up_at, time.monotonic() + _GRACE_SECONDS)
                 elif self._progress.due:
                     self._show(self._progress, pool, queue, writer)
-            self._seconds_before += queue.seconds_done
+            self._seconds_of_earlier_queues += queue.seconds_done
             writer.flush()
         if self._halt.is_set():
             raise OutOfTime if self._out_of_time else KeyboardInterrupt
 
     def _collect(self, pool: Pool, queue: TaskQueue, writer: Writer, record: Recorder) -> int:
-        replies, errors = pool.collect(_POLL_SECONDS), []
+        """Records every reply that has come, before it raises any error. Returns their number."""
+        replies = pool.collect(_POLL_SECONDS)
+        errors = []
         for task, reply in replies:
             outcome = queue.after_deaths(task) if isinstance(reply, WorkersDied) else reply
             if isinstance(outcome, BaseException):
                 errors.append(outcome)
             elif outcome is not None:
-                writer.add(record(outcome, queue.accept(task, outcome)))
+                newly_failed = queue.accept(task, outcome)
+                writer.add(record(outcome, newly_failed))
         if errors and not self._halt.is_set():
             raise errors[0]
         return len(replies)
 
     def _show(self, progress: Progress, pool: Pool, queue: TaskQueue, writer: Writer) -> None:
-        done = self._seconds_before + queue.seconds_done
+        done = self._seconds_of_earlier_queues + queue.seconds_done
         to_do = None
         if self.later_work is not None:
             if queue.has_sums:  # Measurements come between the queues, and say nothing of the rest.
@@ -132,23 +147,25 @@ class Runner:
 
     @contextmanager
     def _halt_on_interrupt(self) -> Iterator[None]:
-        """Make the first Ctrl-C a request to stop, so that it cannot land in mid-bookkeeping."""
-        before, main = signal.getsignal(signal.SIGINT), threading.main_thread()
-        if threading.current_thread() is not main or not callable(before):
+        """Makes the first Ctrl-C a request to stop, so that it cannot cut the records short."""
+        usual_handler = signal.getsignal(signal.SIGINT)
+        main_thread = threading.main_thread()
+        if threading.current_thread() is not main_thread or not callable(usual_handler):
             yield
             return
 
-        def insist() -> None:
+        def interrupt_integrand() -> None:
+            """An integrand that hangs in the main thread would never see the request."""
             if self._pool and self._pool.blocks_caller and hasattr(signal, "pthread_kill"):
-                signal.pthread_kill(main.ident or 0, signal.SIGINT)
+                signal.pthread_kill(main_thread.ident or 0, signal.SIGINT)
 
-        timer = threading.Timer(2 * _GRACE_SECONDS, insist)
+        timer = threading.Timer(2 * _GRACE_SECONDS, interrupt_integrand)
 
         def request_stop(*_: object) -> None:
-            signal.signal(signal.SIGINT, before)
+            signal.signal(signal.SIGINT, usual_handler)
             self._halt.set()
             timer.start()
-            with suppress(RuntimeError):  # the signal may have landed inside another print
+            with suppress(RuntimeError):  # The signal may have arrived inside another print.
                 print(_STOPPING, file=sys.stderr, flush=True)
 
         signal.signal(signal.SIGINT, request_stop)
@@ -156,4 +173,4 @@ class Runner:
             yield
         finally:
             timer.cancel()
-            signal.signal(signal.SIGINT, before)
+            signal.signal(signal.SIGINT, usual_handler)

@@ -44,13 +44,15 @@ _PILOTS_CHECKED = 4
 
 
 class Translator:
-    """A study as a store sees it."""
+    """Gives one study's layout, keys and entries, and finds what a store has of that study."""
 
     def __init__(self, study: Study) -> None:
         self._study = study
         self._widen = Widening(study.definitions.swept, {})
         families = study.definitions.sequences
-        self._definitions = {label: sequence_identity(each) for label, each in families.items()}
+        self._sequence_definitions = {
+            label: sequence_identity(family) for label, family in families.items()
+        }
         problems = [each.problem for each in study.definitions.specifications.values()]
         reductions = map(str, study.axes["variance_reduction"])
         stated = identity(study)
@@ -61,7 +63,7 @@ class Translator:
             cells=[self.key(cell) for cell in study.cells()],
             sequences={
                 label: {
-                    "definition": self._definitions[label],
+                    "definition": self._sequence_definitions[label],
                     "kind": family.kind,
                     "extensible": family.extensible,
                     "self_randomising": family.self_randomising,
@@ -81,12 +83,12 @@ class Translator:
         )
 
     def request(self) -> StudyRequest:
-        return StudyRequest(self.layout, fixed_value, self._changes)
+        return StudyRequest(self.layout, fixed_value, self._changed_values)
 
-    def _changes(self, state: LedgerState) -> list[str]:
+    def _changed_values(self, state: LedgerState) -> list[str]:
         """A function may read what its code does not show, so its values are checked too."""
         definitions, checked = self._study.definitions, Counter[str]()
-        members = {k: v for k, v in definitions.members().items() if v.may_change}
+        members = {label: each for label, each in definitions.members().items() if each.may_change}
         for pilot in state.pilots.values():
             setting = pilot.integrand.setting
             swept = dict(zip(state.swept, setting.swept, strict=True))
@@ -94,14 +96,15 @@ class Translator:
             if label in members and checked[label] < _PILOTS_CHECKED:
                 checked[label] += 1
                 if members[label].has_changed(swept, setting.dimension, pilot.arrays):
-                    return [f"in {quote(label)}, " * bool(label) + SILENT_CHANGE]
+                    return [f"in {quote(label)}, {SILENT_CHANGE}" if label else SILENT_CHANGE]
         return []
 
     def adopt(self, state: LedgerState) -> None:
-        """Label the cells by any parameter that the store sweeps and the study does not."""
+        """Labels the cells by any parameter that the store sweeps and the study does not."""
         names = [name for name in state.swept if name not in self._widen.swept]
         fixed = fixed_labels([self.layout.identity], names, fixed_value)
-        self._widen, self.layout = replace(self._widen, fixed=fixed), self.layout.widened(fixed)
+        self._widen = replace(self._widen, fixed=fixed)
+        self.layout = self.layout.widened(fixed)
         # A study that a store has already keeps the rule that it was first stopped by.
         for stored in state.layouts:
             as_stored = replace(self.layout, stopping_rule=stored.stopping_rule)
@@ -109,47 +112,50 @@ class Translator:
                 self.layout = as_stored
 
     def narrowed(self, results: xr.Dataset) -> xr.Dataset:
-        """Without the axes that `adopt` added."""
+        """The results without the axes that `adopt` added."""
         return results.isel(dict.fromkeys(self._widen.fixed, 0), drop=True)
 
     def part(self, cells: Iterable[Cell], sizes: Collection[int]) -> Layout:
-        some = self.layout.only({self.key(cell) for cell in cells})
-        study = some.study | {"grid": some.study["grid"] | {"n": list(sizes)}}
-        return replace(some, sizes=list(sizes), study=study)
+        """The layout of some of the study's cells, at the given sizes."""
+        layout = self.layout.only({self.key(cell) for cell in cells})
+        study = layout.study | {"grid": layout.study["grid"] | {"n": list(sizes)}}
+        return replace(layout, sizes=list(sizes), study=study)
 
     def key(self, cell: Cell) -> CellKey:
-        return self._widen.cell(CellKey(self._definitions[cell.points.sequence], cell))
+        """What the store keeps a cell's results under."""
+        return self._widen.cell(CellKey(self._sequence_definitions[cell.points.sequence], cell))
 
     def wanted(self, state: LedgerState) -> Wanted:
         """Each cell's sizes: all, or under [stop] as many as it is known to need."""
         cells, sizes = self._study.cells(), self._study.sizes
         if not self.layout.stop:
             return dict.fromkeys(cells, sizes)
-        return {
-            cell: sizes[: state.stopping_progress(self.layout, self.key(cell))[0]] for cell in cells
-        }
+        return {cell: tuple(state.sizes_needed(self.layout, self.key(cell))) for cell in cells}
 
     def backlogs(self, state: LedgerState, wanted: Wanted) -> list[Backlog]:
-        """What the store lacks."""
+        """The points that the store lacks."""
 
         def missing(
-            cell: Cell, number: int, sizes: tuple[int, ...], count: int
+            cell: Cell, series: int, sizes: tuple[int, ...], replicates: int
         ) -> tuple[Span, ...]:
-            stored = state.sums.get(key := self.key(cell), {}).get(number)
-            series = (
-                None if stored is None else stored.for_quantities(state.roles(self.layout, key))
-            )
-            if series is None:
-                return everything(cell, number, sizes, count)
-            return tuple(Span(*gap) for gap in series.gaps(sizes, count))
+            key = self.key(cell)
+            stored = state.sums.get(key, {}).get(series)
+            if stored is not None:
+                node_sums = stored.for_quantities(state.roles(self.layout, key))
+                if node_sums is not None:
+                    return tuple(Span(*gap) for gap in node_sums.gaps(sizes, replicates))
+            return everything(cell, series, sizes, replicates)
 
         return list(backlogs(self._study, missing, wanted))
 
     def superseded(self, state: LedgerState, cells: Iterable[Cell]) -> list[Cell]:
         """The cells whose stored sums come from another version of their method."""
-        stored = ((cell, state.version(self.key(cell))) for cell in cells)
-        integrand = self._study.integrand
-        return [cell for cell, old in stored if old is not None and old != integrand(cell).version]
+        superseded = []
+        for cell in cells:
+            version = state.version(self.key(cell))
+            if version is not None and version != self._study.integrand(cell).version:
+                superseded.append(cell)
+        return superseded
 
     def pilots(self, state: LedgerState, cells: Iterable[Cell]) -> dict[IntegrandKey, Pilot]:
         """What the store's pilots have found."""
@@ -193,6 +199,7 @@ class Translator:
         return entry
 
     def entry(self, outcome: Outcome, failures: dict[Cell, str]) -> Entry:
+        """What the store keeps of a task's outcome."""
         entry = Entry(failures={self.key(cell): cause for cell, cause in failures.items()})
         for key, pilot in outcome.fitted.items():
             stored_key, version = self._widen.integrand(key), self._study.integrand(key).version
