@@ -6,7 +6,7 @@ from qmcstudy.errors import InputError
 from qmcstudy.kernels.stages import Stage
 from qmcstudy.problems.problem import AnyProtocol, Coordinates, Problem, Source, first_to_offer
 from qmcstudy.problems.user.call import Call
-from qmcstudy.problems.user.inputs import Argument
+from qmcstudy.problems.user.inputs.argument import Argument
 from qmcstudy.problems.user.user_code import UserCode
 
 

@@ -13,7 +13,8 @@ from qmcstudy.measurements import Arrays
 from qmcstudy.problems.specification import Specification
 from qmcstudy.problems.table_parts import ImportanceKeys
 from qmcstudy.problems.user.function import UserFunction
-from qmcstudy.problems.user.inputs import Argument, read_argument
+from qmcstudy.problems.user.inputs.argument import Argument
+from qmcstudy.problems.user.inputs.catalogue import read_argument
 from qmcstudy.problems.user.inspection import Inspection
 from qmcstudy.problems.user.signature import RESERVED, bind
 from qmcstudy.problems.user.true_values import TrueValues

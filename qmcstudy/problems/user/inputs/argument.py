@@ -1,0 +1,41 @@
+"""What every kind of input provides, and the two kinds that are the coordinates themselves."""
+
+from typing import Any
+
+from qmcstudy.kernels.stages import Stage
+from qmcstudy.problems.problem import Coordinates, Source
+from qmcstudy.problems.protocols import HasPath
+
+
+class Argument:
+    """The coordinates as they come, unless a subclass says otherwise."""
+
+    coordinates: Coordinates = "uniform"
+    #: The keywords that the rows go under, if they are named.
+    names: tuple[str, ...] = ()
+    dimension: int | None = None
+    #: What a store knows it by.
+    identity: Any = "uniform"
+
+    def stage(self, source: Source) -> Stage:
+        """Return what the function is called on, with a row for each input."""
+        return source.coordinates
+
+    def warnings(self) -> list[str]:
+        """Say how parameters were read, where they are valid but very likely a slip."""
+        return []
+
+
+class Normal(Argument):
+    coordinates = "normal"
+    identity = "normal"
+
+
+class GaussianVector(Argument, HasPath):
+    """Correlated normals, which a construction makes of independent ones."""
+
+    coordinates = "normal"
+
+    @property
+    def prefers_principal_components(self) -> bool:
+        return True  # Most functions of a path depend on something like its average.
