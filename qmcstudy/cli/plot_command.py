@@ -1,18 +1,16 @@
-"""`qmcstudy plot`, and saving any figure."""
+"""`qmcstudy plot`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from qmcstudy.cli.rates_command import analysis_options, chosen_results
+from qmcstudy.cli.chosen_results import analysis_options, chosen_results
+from qmcstudy.cli.figure_files import figure_path, save_plot
 from qmcstudy.cli.store_commands import chosen_labels
-from qmcstudy.errors import InputError
-from qmcstudy.inputs.names import printable
+from qmcstudy.inputs.names import choose, printable
 
 if TYPE_CHECKING:
-    from qmcstudy.presentation.figures.curves import Plot
-    from qmcstudy.presentation.figures.paper import Figure
+    import xarray as xr
 
 _KINDS = ("convergence", "estimates", "rates", "errors", "levels", "suite")
 
@@ -20,11 +18,19 @@ _KINDS = ("convergence", "estimates", "rates", "errors", "levels", "suite")
 @click.command()
 @analysis_options
 @click.option("-o", "--output", required=True, metavar="FILE", help="Ends in .pdf, .svg or .png.")
-@click.option("--kind", type=click.Choice(_KINDS, False), default=_KINDS[0], show_default=True)
+@click.option(
+    "--kind", type=click.Choice(_KINDS, case_sensitive=False), default=_KINDS[0], show_default=True
+)
 @click.option("--width", default=6.5, show_default=True, help="In inches. A column is about 3.3.")
 @click.option("--select", multiple=True, metavar="AXIS=LABEL", help="Only these. May be repeated.")
 @click.option("--facet", multiple=True, metavar="AXIS", help="A panel for each of its labels.")
-@click.option("--against", type=click.Choice(["n", "seconds"], False), default="n")
+@click.option(
+    "--against",
+    type=click.Choice(["n", "seconds"], case_sensitive=False),
+    default="n",
+    show_default=True,
+    help="What the convergence plot draws the error against.",
+)
 @click.option("--axis", default="dimension", show_default=True, help="The axis of the levels.")
 def plot(
     output: str,
@@ -38,59 +44,38 @@ def plot(
     **choice: Any,
 ) -> None:
     """Draw a figure of the results in STORE, at the width that it will be printed."""
-    path, chosen = figure_path(output), chosen_labels(select)
+    path, labels = figure_path(output), chosen_labels(select)
 
     from qmcstudy.analysis.arrays.argument_checks import check_level
     from qmcstudy.analysis.comparison.ranking import rank_methods
     from qmcstudy.analysis.comparison.standings import Standings
-    from qmcstudy.inputs.axis_label import read_label
-    from qmcstudy.inputs.names import choose
-    from qmcstudy.presentation.figures import paper
-    from qmcstudy.presentation.plots import (
-        convergence_plot,
-        diagnostic_plots,
-        level_plot,
-        suite_plot,
-    )
+    from qmcstudy.presentation.figures.paper import read_width
+    from qmcstudy.presentation.plots.convergence_plot import convergence
+    from qmcstudy.presentation.plots.diagnostic_plots import errors, estimates, rates_by_dimension
+    from qmcstudy.presentation.plots.level_plot import levels
+    from qmcstudy.presentation.plots.suite_plot import suite
 
     check_level(level)
-    paper.read_width(width)
-    results = chosen_results(**choice)
-    for typed, texts in chosen.items():
-        name = choose(typed, map(str, results["estimate"].dims), "axis")
-        known = results[name].values.tolist()
-        results = results.sel({name: list({read_label(x, name, known): 0 for x in texts})})
-    makers = {
-        "convergence": lambda: convergence_plot.convergence(results, against, level),
-        "estimates": lambda: diagnostic_plots.estimates(results, level),
-        "rates": lambda: diagnostic_plots.rates_by_dimension(results, level),
-        "errors": lambda: diagnostic_plots.errors(results),
-        "levels": lambda: level_plot.levels(results, axis),
-        "suite": lambda: suite_plot.suite(results, Standings.of(rank_methods(results, level))),
+    width = read_width(width)
+    results = _selected(chosen_results(**choice), labels)
+    plots = {
+        "convergence": lambda: convergence(results, against, level),
+        "estimates": lambda: estimates(results, level),
+        "rates": lambda: rates_by_dimension(results, level),
+        "errors": lambda: errors(results),
+        "levels": lambda: levels(results, axis),
+        "suite": lambda: suite(results, Standings.of(rank_methods(results, level))),
     }
-    save_plot(makers[kind](), path, facet or None, width)
+    save_plot(plots[kind](), path, facet or None, width)
     click.echo(printable(path))
 
 
-def figure_path(name: str) -> Path:
-    if (path := Path(name).expanduser()).suffix.lower() not in (".png", ".svg", ".pdf", ".eps"):
-        raise InputError(f"end the figure's name, {printable(path)}, in .pdf, .svg, .eps or .png.")
-    return path
+def _selected(results: "xr.Dataset", typed_labels: dict[str, list[str]]) -> "xr.Dataset":
+    from qmcstudy.inputs.axis_label import read_label
 
-
-def save_plot(
-    plot: "Plot", path: Path, facet: tuple[str, ...] | None = None, width: float | None = None
-) -> None:
-    from qmcstudy.presentation.figures.panels import show
-
-    save_figure(show(plot, None, facet, width, managed=False).figure, path)
-
-
-def save_figure(figure: "Figure", path: Path) -> None:
-    from qmcstudy.presentation.figures.paper import save
-
-    try:
-        save(figure, path)
-    except OSError as error:
-        cause = error.strerror or error
-        raise InputError(f"cannot write {printable(path)}: {cause}. Check the path.") from None
+    for typed_axis, texts in typed_labels.items():
+        axis = choose(typed_axis, map(str, results["estimate"].dims), "axis")
+        known = results[axis].values.tolist()
+        labels = dict.fromkeys(read_label(text, axis, known) for text in texts)
+        results = results.sel({axis: list(labels)})
+    return results

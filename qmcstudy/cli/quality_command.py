@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from qmcstudy.cli.plot_command import figure_path, save_figure
+from qmcstudy.cli.figure_files import figure_path, save_figure
 
 
 @click.command()
@@ -50,7 +50,7 @@ def quality(
     from qmcstudy.quality.survey import read_subject, survey, table_lines
 
     chosen = None if coordinates is None else coordinates.replace(",", " ").split()
-    subject = read_subject(_entry(sequence), coordinates=chosen, **choice)
+    subject = read_subject(_sequence_entry(sequence), coordinates=chosen, **choice)
     findings = survey(subject, measures)
     if plot is not None:
         from qmcstudy.presentation.plots.point_plots import MAX_COORDINATES, plot_projections
@@ -64,7 +64,8 @@ def quality(
         click.echo("\n".join(table_lines(subject, list(findings))))
 
 
-def _entry(text: str) -> Any:
+def _sequence_entry(text: str) -> Any:
+    """A name as it is, or the table that some inline TOML spells."""
     import tomllib
 
     from qmcstudy.errors import InputError

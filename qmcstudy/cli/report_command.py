@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from qmcstudy.cli.rates_command import analysis_options, chosen_results
+from qmcstudy.cli.chosen_results import analysis_options, chosen_results
 
 
 @click.command()

@@ -1,5 +1,4 @@
 import re
-import signal
 from pathlib import Path
 
 import pytest
@@ -16,10 +15,6 @@ from tests.support import ASIAN_TOML
 def in_a_folder_with_a_study(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("asian.toml").write_text(ASIAN_TOML)
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-    yield
-    for number, handler in handlers.items():
-        signal.signal(number, handler)
 
 
 def test_run_prints_results_to_stdout_and_progress_to_stderr(capsys):

@@ -25,14 +25,14 @@ from qmcstudy.presentation.plots.diagnostic_plots import rates_by_dimension
 from qmcstudy.presentation.plots.suite_plot import suite
 from qmcstudy.presentation.recorded_study import as_toml, problem_in_full, recorded
 from qmcstudy.presentation.report.ranking_sentences import answer, headline
-from qmcstudy.presentation.tables.overview import Overview, TableRow, overview
-from qmcstudy.presentation.tables.terminal import (
+from qmcstudy.presentation.tables.columns import (
     column_meanings,
     exact_value,
     figure_columns,
     grouped,
-    hoist_constants,
+    take_out_constants,
 )
+from qmcstudy.presentation.tables.overview import Overview, TableRow, overview
 
 _MAX_PLOTS = 12
 _MAX_TIME_PLOTS = 4
@@ -66,7 +66,7 @@ def html_report(
     results, remarks = _with_own_controls(results) if own_controls else (results, [])
     results = CellArrays.of(results).results
     view = overview(results, level=level)
-    records = view.main_records
+    records = view.main_rows
     verdicts = rank_methods(results, level)
     axes = cell_names.varying_axes([record.labels for record in records])
     environment = jinja2.Environment(
@@ -100,10 +100,10 @@ def html_report(
         galleries=_galleries(results, view, axes) if records else [],
         tables=tables,
         more_rows=max(len(records) - _MAX_ROWS, 0),
-        meanings={name: text for name, text in column_meanings(level).items() if name in columns},
+        meanings=column_meanings(level, list(columns)),
         warnings=[
             (phrase, meaning, sum(phrase in record.warning.split(SEPARATOR) for record in records))
-            for phrase, meaning in view.doubts(records).items()
+            for phrase, meaning in view.warnings_of(records).items()
         ],
         study=as_toml(recorded(results, "study")),
         earlier=[as_toml(each) for each in earlier] if isinstance(earlier, list) else [],
@@ -179,7 +179,7 @@ def _gallery(plot: Plot, title: str, caption: str, most: int) -> Gallery:
 def _tables(view: Overview, axes: list[str]) -> list[Table]:
     methods = [axis for axis in axes if axis in METHOD_AXES]
     settings = [axis for axis in axes if axis not in METHOD_AXES] if methods else []
-    records = [record for group in grouped(view.main_records, settings) for record in group]
+    records = [record for group in grouped(view.main_rows, settings) for record in group]
     return [
         _table(group, settings, methods or axes) for group in grouped(records[:_MAX_ROWS], settings)
     ]
@@ -187,7 +187,7 @@ def _tables(view: Overview, axes: list[str]) -> list[Table]:
 
 def _table(records: list[TableRow], settings: list[str], in_rows: list[str]) -> Table:
     columns = figure_columns(records)
-    facts = hoist_constants(records, columns)
+    facts = take_out_constants(records, columns)
     efficiency = [number_formats.factor(record.figures["efficiency"]) for record in records]
     if set(efficiency) != {"-"}:
         columns["efficiency"] = efficiency

@@ -6,8 +6,8 @@ from collections import Counter
 from qmcstudy.analysis.arrays.cell_arrays import METHOD_AXES
 from qmcstudy.analysis.comparison.ranking import Ranking, Rival
 from qmcstudy.analysis.wording import cell_names, number_formats
+from qmcstudy.presentation.tables.columns import grouped
 from qmcstudy.presentation.tables.overview import Overview
-from qmcstudy.presentation.tables.terminal import grouped
 
 _NAMES_LISTED = 4
 _SIGNIFICANT = "significant lead"
@@ -45,7 +45,7 @@ def headline(view: Overview, verdicts: list[Ranking]) -> str:
 
 
 def _cheapest(view: Overview) -> str:
-    records = view.main_records
+    records = view.main_rows
     varying = cell_names.varying_axes([record.labels for record in records])
     methods = [axis for axis in varying if axis in METHOD_AXES] or METHOD_AXES
     groups = grouped(records, [a for a in varying if a not in (*METHOD_AXES, "quantity")])

@@ -2,132 +2,150 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
-from typing import TextIO
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 
-from qmcstudy.analysis.arrays.cell_arrays import METHOD_AXES
 from qmcstudy.analysis.comparison.standings import STANDINGS_KEY
 from qmcstudy.analysis.wording import cell_names
+from qmcstudy.analysis.wording.number_formats import MISSING
 from qmcstudy.inputs.names import unclashing
-from qmcstudy.presentation.tables.overview import Overview
-from qmcstudy.presentation.tables.terminal import (
+from qmcstudy.presentation.tables.columns import (
     Columns,
-    column_meanings,
+    column_key,
     figure_columns,
-    grouped,
-    hoist_constants,
+    in_order_of,
+    take_out_constants,
 )
+from qmcstudy.presentation.tables.overview import Overview
 
-_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
+_LATEX_ESCAPES = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+    # At the start of a row, these two would be read as arguments of the \\ before them.
     "[": "{[}",
     "*": "{*}",
     '"': r"\texttt{\char34}",
     "`": r"\textasciigrave{}",
     "±": r"$\pm$",
 }
-_GREEK = re.compile(r"GREEK (?:SMALL LETTER (?!OMICRON)(\w+)|CAPITAL LETTER (\w+))")
+# LaTeX has commands for only those Greek letters that do not look like Latin ones.
+_SMALL_GREEK = re.compile(r"GREEK SMALL LETTER (?!OMICRON)(\w+)")
+_CAPITAL_GREEK = re.compile(
+    r"GREEK CAPITAL LETTER (GAMMA|DELTA|THETA|LAMDA|XI|PI|SIGMA|PHI|PSI|OMEGA)"
+)
+# Plain pdfLaTeX can set these letters, and these accents on the letters before Latin Extended-B.
+_LATIN_LETTERS = "ßæÆøØœŒłŁ"
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
-_CAPITALS = ("GAMMA", "DELTA", "THETA", "LAMDA", "XI", "PI", "SIGMA", "PHI", "PSI", "OMEGA")
+_LATIN_EXTENDED_B = "\u0180"
 
 
-def _contents(view: Overview) -> tuple[list[tuple[Columns, set[str]]], list[str]]:
-    """Each table with the names of its columns of numbers, and the notes."""
-    records = view.main_records
-    if not records:
-        return [], ["No replicate has finished yet."]
-    labels = [record.labels for record in records]
-    axes = cell_names.varying_axes(labels)
-    settings = [axis for axis in axes if axis not in METHOD_AXES]
-    records = [record for group in grouped(records, settings) for record in group]
-    figures = figure_columns(records)
-    constant = [
-        a
-        for a in cell_names.informative_axes(labels[0])
-        if a in [axis for axis in view.axes if axis not in axes]
-    ]
-    facts = [cell_names.describe(labels[0], constant), *hoist_constants(records, figures)]
-    columns = {
-        unclashing(cell_names.text(axis), [*figures, "method", "warning"]): [
-            cell_names.text(record.labels[axis]) for record in records
+@dataclass(frozen=True)
+class _Table:
+    columns: Columns
+    #: The headings of the columns that hold numbers.
+    numeric: Collection[str]
+
+    def escaped(self, text: Callable[[str], str], number: Callable[[str], str]) -> list[list[str]]:
+        """The header and then the rows, with each entry put through one of the two functions."""
+        columns = [
+            [text(heading), *map(number if heading in self.numeric else text, texts)]
+            for heading, texts in self.columns.items()
         ]
-        for axis in settings
-    }
-    if len(settings) < len(axes):
-        columns["method"] = [cell_names.method_name(record.labels, axes) for record in records]
+        return [list(row) for row in zip(*columns, strict=True)]
+
+
+def as_markdown(view: Overview) -> str:
+    """The tables, and then the notes as paragraphs."""
+    tables, notes = _tables_and_notes(view)
+    blocks = []
+    for table in tables:
+        header, *rows = table.escaped(_markdown_text, str)
+        rule = ["--:" if heading in table.numeric else "---" for heading in table.columns]
+        blocks.append("\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows)))
+    return "\n\n".join([*blocks, *map(_markdown_text, notes)]) + "\n"
+
+
+def as_latex(view: Overview) -> str:
+    """A `tabular` that needs booktabs alone. The notes are comments, for the caption."""
+    tables, notes = _tables_and_notes(view)
+    lines = [f"% {note}" for note in notes]
+    for table in tables:
+        escaped = table.escaped(_latex_text, _latex_number)
+        header, *rows = (" & ".join(row) + r" \\" for row in escaped)
+        alignment = "".join("r" if heading in table.numeric else "l" for heading in table.columns)
+        lines += [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header, r"\midrule", *rows]
+        lines += [r"\bottomrule", r"\end{tabular}", ""]
+    return "\n".join(lines) + "\n"
+
+
+def _tables_and_notes(view: Overview) -> tuple[list[_Table], list[str]]:
+    if not view.rows:
+        return [], ["No replicate has finished yet."]
+    axes = view.varying_axes
+    settings = cell_names.setting_axes(axes)
+    rows = in_order_of(view.main_rows, settings)
+    figures = figure_columns(rows)
+    shared = view.shared_labels
+    facts = [cell_names.describe(shared, shared), *take_out_constants(rows, figures)]
+
+    columns: Columns = {}
+    for axis in settings:
+        heading = unclashing(cell_names.text(axis), [*figures, "method", "warning"])
+        columns[heading] = [cell_names.text(row.labels[axis]) for row in rows]
+    if cell_names.method_axes(axes):
+        columns["method"] = [cell_names.method_name(row.labels, axes) for row in rows]
     columns |= figures
-    if any(record.warning for record in records):
-        columns["warning"] = [record.warning for record in records]
-    meanings = column_meanings(view.level)
-    notes = [", ".join(filter(None, facts)) + "."]
-    notes.append("; ".join(f"{k}: {meanings[k]}" for k in figures if k in meanings) + ".")
-    notes += [*view.notes, *(f"{phrase}: {text}" for phrase, text in view.doubts(records).items())]
-    tables = [(columns, set(figures))]
+    if any(row.phrases for row in rows):
+        columns["warning"] = [row.warning for row in rows]
+
+    tables = [_Table(columns, figures)]
+    notes = [f"{cell_names.joined(facts)}.", column_key(view.level, figures), *view.notes]
+    notes += [f"{phrase}: {meaning}" for phrase, meaning in view.warnings_of(rows).items()]
     if view.standings:
-        tables += [(view.standings.by_setting(), {"lead"})]
-        tables += [(view.standings.by_method(), {"typical", "worst"})]
+        tables.append(_Table(view.standings.by_setting(), ["lead"]))
+        tables.append(_Table(view.standings.by_method(), ["typical", "worst"]))
         notes.append(STANDINGS_KEY)
     return tables, [cell_names.text(note) for note in notes]
 
 
-def _rows(
-    columns: Columns, numeric: set[str], text: Callable[[str], str], number: Callable[[str], str]
-) -> Iterator[list[str]]:
-    yield [text(name) for name in columns]
-    for row in zip(*columns.values(), strict=True):
-        yield [(number if k in numeric else text)(x) for k, x in zip(columns, row, strict=True)]
+def _markdown_text(words: str) -> str:
+    words = re.sub(r"[\\`*_\[\]|~$!#]", r"\\\g<0>", words)
+    return words.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def write_markdown(view: Overview, file: TextIO) -> None:
-    def text(words: str) -> str:
-        words = re.sub(r"[\\`*_\[\]|~$!#]", r"\\\g<0>", words)
-        return words.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-
-    tables, notes = _contents(view)
-    for columns, numeric in tables:
-        header, *rows = _rows(columns, numeric, text, str)
-        rule = ["--:" if name in numeric else "---" for name in columns]
-        file.writelines(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
-        file.write("\n")
-    file.write("\n\n".join(map(text, notes)) + "\n")
+def _latex_text(words: str) -> str:
+    escaped = "".join(map(_latex_character, unicodedata.normalize("NFC", words)))
+    return re.sub(r"-(?=-)", "-{}", escaped)  # two hyphens would become a dash
 
 
-def write_latex(view: Overview, file: TextIO) -> None:
-    """A `tabular` that needs booktabs alone. The notes are comments, for the caption."""
-    tables, notes = _contents(view)
-    file.writelines(f"% {note}\n" for note in notes)
-    for columns, numeric in tables:
-        header, *rows = (" & ".join(row) + r" \\" for row in _rows(columns, numeric, _latex, _math))
-        kinds = "".join("r" if name in numeric else "l" for name in columns)
-        lines = [rf"\begin{{tabular}}{{{kinds}}}", r"\toprule", header, r"\midrule", *rows]
-        file.write("\n".join([*lines, r"\bottomrule", r"\end{tabular}", "", ""]))
+def _latex_character(character: str) -> str:
+    """Letters that plain pdfLaTeX lacks would stop it, so they go by name or by number."""
+    if character in _LATEX_ESCAPES:
+        return _LATEX_ESCAPES[character]
+    if character.isascii() or character in _LATIN_LETTERS or _is_accented_latin(character):
+        return character
+    name = unicodedata.name(character, "")
+    if small := _SMALL_GREEK.fullmatch(name):
+        command = small[1].lower()
+    elif capital := _CAPITAL_GREEK.fullmatch(name):
+        command = capital[1].title()
+    else:
+        return f"{{[}}U+{ord(character):04X}]"
+    return f"$\\{command.replace('amda', 'ambda')}$"  # Unicode spells it "lamda"
 
 
-def _latex(words: str) -> str:
-    return re.sub(r"-(?=-)", "-{}", "".join(map(_character, unicodedata.normalize("NFC", words))))
+def _is_accented_latin(character: str) -> bool:
+    letter, *marks = list(unicodedata.normalize("NFD", character))
+    has_one_accent = len(marks) == 1 and marks[0] in _ACCENTS
+    return letter.isascii() and has_one_accent and character < _LATIN_EXTENDED_B
 
 
-def _character(character: str) -> str:
-    """Letters that plain pdfLaTeX lacks would stop it, so they go by name or number."""
-    if character in _LATEX or character.isascii():
-        return _LATEX.get(character, character)
-    if greek := _GREEK.fullmatch(unicodedata.name(character, "")):
-        name = greek[1].lower() if greek[1] else greek[2].title() * (greek[2] in _CAPITALS)
-        if name:
-            return f"$\\{name.replace('amda', 'ambda')}$"
-    parts = unicodedata.normalize("NFD", character)
-    accented = len(parts) == 2 and parts[0].isascii() and parts[1] in _ACCENTS
-    latin = character in "ßæÆøØœŒłŁ" or (accented and character < "\u0180")
-    return character if latin else f"{{[}}U+{ord(character):04X}]"
-
-
-def _math(number: str) -> str:
-    if number == "-":
+def _latex_number(number: str) -> str:
+    if number == MISSING:
         return "--"
     number = re.sub(r"e\+?(-?\d+)", r"\\times10^{\1}", number)
     return "$" + number.replace("±", r"\pm").replace("inf", r"\infty") + "$"

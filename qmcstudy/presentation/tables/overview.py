@@ -1,22 +1,20 @@
-"""One record for each cell and quantity: its figures at the largest n, and its rate."""
+"""Gathers one row for each cell and quantity: its figures at the largest n, and its rate."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from qmcstudy.analysis.arrays.cell_arrays import CellArrays
+from qmcstudy.analysis.arrays.cell_arrays import CellArrays, Floats, Mask
 from qmcstudy.analysis.comparison.ranking import rank_methods
 from qmcstudy.analysis.comparison.standings import Standings
 from qmcstudy.analysis.convergence.rates import fit_rates
-from qmcstudy.analysis.uncertainty import result_warnings
-from qmcstudy.analysis.uncertainty.accuracy import measure_accuracy
+from qmcstudy.analysis.uncertainty.accuracy import Accuracy, measure_accuracy
+from qmcstudy.analysis.uncertainty.result_warnings import stored_warnings
 from qmcstudy.analysis.uncertainty.summary import summarise
-from qmcstudy.analysis.wording.cell_names import Label, labels_of
-from qmcstudy.analysis.wording.warning_phrases import SEPARATOR, StandardWarning
-from qmcstudy.inputs.numbers import by_quantity
+from qmcstudy.analysis.wording import cell_names
+from qmcstudy.analysis.wording.warning_phrases import StandardWarning, join_phrases, split_phrases
 from qmcstudy.presentation.recorded_study import recorded
 
 _AT_LARGEST_N = (
@@ -32,66 +30,86 @@ _AT_LARGEST_N = (
     "seconds",
 )
 _OF_THE_FIT = ("rate", "rate_low", "rate_high", "constant", "n_min", "n_max")
-#: All the replicates' cost to the tolerance. NaN for a cell that has not met it.
-STOPPED = ("evaluations_to_stop", "seconds_to_stop")
-FIGURES = ("n", "exact", *_AT_LARGEST_N, *_OF_THE_FIT)
+_FIGURES = ("n", "exact", *_AT_LARGEST_N, *_OF_THE_FIT)
+#: These are the cost of all the replicates to meet the tolerance, and NaN until it is met.
+_COSTS_TO_STOP = ("evaluations_to_stop", "seconds_to_stop")
+_MOST_REASONS = 8
 
 
 @dataclass(frozen=True)
 class TableRow:
-    labels: dict[str, Label]
-    figures: dict[str, float]  # one for each of FIGURES
-    warning: str
+    labels: dict[str, cell_names.Label]
+    #: There is one for each of the overview's `figure_names`.
+    figures: dict[str, float]
+    #: The phrases of its warnings.
+    phrases: list[str]
     is_control: bool
+
+    @property
+    def warning(self) -> str:
+        return join_phrases(self.phrases)
 
 
 @dataclass(frozen=True)
 class Overview:
-    """What the table, the CSV and JSON output and the report all show."""
+    """What the tables in every format and the report all show."""
 
-    records: list[TableRow]  # of the cells that have started
+    #: Only the cells that have started have rows.
+    rows: list[TableRow]
     axes: list[str]
-    waiting: int  # cells that are planned but hold no estimate
+    #: How many cells are planned but hold no estimate.
+    waiting: int
     level: float
     against: str
     log_power: float
-    controls: str  # with how each was fitted; "" if there are none
-    #: The meaning of each phrase that a warning may hold.
+    #: The controls, with how each was fitted, or "".
+    controls: str
+    #: The meaning of each phrase that a row's warning may hold.
     meanings: dict[str, str]
     #: Why some quantities have no estimate.
-    absent: list[str]
-    #: The keys of [stop], if the cells end at a tolerance. Their figures then have `STOPPED` too.
-    stop: dict[str, Any] | None
-    #: For a suite.
+    reasons_for_gaps: list[str]
+    #: The keys of [stop], if the cells end at a tolerance.
+    stop: dict[str, float] | None
+    #: These are there only for a suite in which methods compete.
     standings: Standings | None
 
     @property
-    def figures(self) -> tuple[str, ...]:
-        return (*FIGURES, *STOPPED) if self.stop else FIGURES
+    def figure_names(self) -> tuple[str, ...]:
+        return (*_FIGURES, *_COSTS_TO_STOP) if self.stop else _FIGURES
 
-    def doubts(self, records: list[TableRow]) -> dict[str, str]:
-        """The phrases in these records' warnings, with their meanings."""
-        phrases = {p for text in {r.warning for r in records} for p in text.split(SEPARATOR)}
-        return {phrase: text for phrase, text in self.meanings.items() if phrase in phrases}
+    @property
+    def main_rows(self) -> list[TableRow]:
+        """The rows less those of control quantities, unless there are no others."""
+        return [row for row in self.rows if not row.is_control] or self.rows
+
+    @property
+    def varying_axes(self) -> list[str]:
+        return cell_names.varying_axes([row.labels for row in self.main_rows])
+
+    @property
+    def shared_labels(self) -> cell_names.Labels:
+        """The labels that all the main rows have, less the defaults."""
+        labels = [row.labels for row in self.main_rows]
+        return {axis: labels[0][axis] for axis in cell_names.shared_axes(labels)}
+
+    def warnings_of(self, rows: list[TableRow]) -> dict[str, str]:
+        """The phrases in these rows' warnings, with their meanings."""
+        raised = {phrase for row in rows for phrase in row.phrases}
+        return {phrase: meaning for phrase, meaning in self.meanings.items() if phrase in raised}
 
     @property
     def notes(self) -> list[str]:
         """How the figures were made, where that is out of the ordinary."""
-        notes = [f"Control variates: {self.controls}."] if self.controls else []
+        notes = []
+        if self.controls:
+            notes.append(f"Control variates: {self.controls}.")
         if self.log_power or self.against != "n":
             logarithm = f" * log(n)^{self.log_power:g}" if self.log_power else ""
             notes.append(f"The fit is rmse = constant * {self.against}^-rate{logarithm}.")
         if self.stop:
-            bounds = [
-                f"{key} {by_quantity(self.stop[key])}" for key in ("atol", "rtol") if self.stop[key]
-            ]
+            bounds = [f"{key} {self.stop[key]:g}" for key in ("atol", "rtol") if self.stop[key]]
             notes.append(f"Cells stop at {' or '.join(bounds)}, at level {self.stop['level']:g}.")
-        return notes + self.absent
-
-    @property
-    def main_records(self) -> list[TableRow]:
-        """The records less those of control quantities, unless there are no others."""
-        return [record for record in self.records if not record.is_control] or self.records
+        return notes + self.reasons_for_gaps
 
 
 def overview(
@@ -101,71 +119,92 @@ def overview(
     rates = fit_rates(cells.results, level=level, log_power=log_power, against=against)
     summary = summarise(cells.results, level=level)
     accuracy = measure_accuracy(cells)
-    rows = accuracy.started_rows
-    last = accuracy.last[rows]
-    columns: dict[str, Any] = {
-        "n": cells.results["n"].values[last],
-        "exact": accuracy.exact[rows],
-        **{name: cells.by_row(summary[name].variable, "n")[rows, last] for name in _AT_LARGEST_N},
-        **{name: cells.by_row(rates[name].variable)[rows] for name in _OF_THE_FIT},
-    }
-    stopped = cells.optional("stopped_at")
-    stop = None if stopped is None else recorded(results, "stop")
-    unmet = np.zeros(len(rows), bool)
-    if stopped is not None:
-        at = cells.by_row(stopped)[rows, None] == cells.n
-        each = cells.evaluations()[rows], cells.seconds()[rows]
-        for name, cost in zip(STOPPED, each, strict=True):
-            total = np.where(at, cost * accuracy.count[rows], np.nan)
-            columns[name] = np.fmax.reduce(total, axis=1)
-        unmet = np.isnan(cells.by_row(stopped)[rows])
-    stated = result_warnings.stored_warnings(cells)
-    meanings = {each.phrase: each.meaning for each in reversed(stated)}
-    meanings |= {flag.phrase: flag.meaning for flag in StandardWarning}
-    records = [
-        TableRow(
-            labels,
-            dict(zip(columns, figures, strict=True)),
-            _warning(meanings, of_fit, at_n, StandardWarning.UNMET.phrase * short),
-            role == "control",
-        )
-        for labels, of_fit, at_n, short, role, *figures in zip(
-            labels_of(cells, rows),
-            cells.by_row(rates["warning"].variable)[rows],
-            cells.by_row(summary["warning"].variable, "n")[rows, last],
-            unmet.tolist(),
-            cells.get("role", "value")[rows],
-            *(column.tolist() for column in columns.values()),
-            strict=True,
-        )
-    ]
-    planned = (cells.get("planned", 0, "n") > 0).any(axis=1)
-    blank = planned & ~accuracy.count.any(axis=1)
-    empty = xr.DataArray(blank.reshape(cells.shape), dims=cells.axes)
-    waiting = int((empty.all("quantity") if "quantity" in cells.axes else empty).sum())
-    absent = [each.meaning for each, where in stated.items() if where[blank].any()]
-    suite = "suite" in results.attrs and "problem" in cells.axes
-    standings = Standings.of(rank_methods(results, level)) if suite else None
-    axes = list(labels_of(cells, np.arange(1))[0])
-    controls = str(results.attrs.get("controls", ""))
+    stored = stored_warnings(cells)
+    # A phrase that is worded in several ways is explained by the first of them.
+    meanings = {warning.phrase: warning.meaning for warning in reversed(stored)}
+    meanings |= {warning.phrase: warning.meaning for warning in StandardWarning}
+
+    is_blank = (cells.get("planned", 0, "n") > 0).any(axis=1) & ~accuracy.started
+    reasons = [warning.meaning for warning, holds in stored.items() if holds[is_blank].any()]
+    has_stop = cells.optional("stopped_at") is not None
     return Overview(
-        records,
-        axes,
-        waiting,
-        level,
-        against,
-        log_power,
-        controls,
-        meanings,
-        absent[:8],
-        stop,
-        standings if standings and standings.settings else None,
+        rows=_rows(cells, accuracy, summary, rates, list(meanings)),
+        axes=cell_names.axes_of(cells),
+        waiting=_blank_cell_count(cells, is_blank),
+        level=level,
+        against=against,
+        log_power=log_power,
+        controls=str(results.attrs.get("controls", "")),
+        meanings=meanings,
+        reasons_for_gaps=reasons[:_MOST_REASONS],
+        stop=recorded(results, "stop") if has_stop else None,
+        standings=_standings(cells, level),
     )
 
 
-def _warning(order: Iterable[str], *texts: str) -> str:
-    """A record shows both a rate and the figures at one n, so it has the warnings of both."""
-    raised = {phrase for text in texts for phrase in text.split(SEPARATOR)}
+def _rows(
+    cells: CellArrays,
+    accuracy: Accuracy,
+    summary: xr.Dataset,
+    rates: xr.Dataset,
+    phrase_order: list[str],
+) -> list[TableRow]:
+    started = accuracy.started_rows
+    at_last_size = started, accuracy.last[started]
+    figures = {
+        "n": cells.results["n"].values[accuracy.last[started]],
+        "exact": accuracy.exact[started],
+        **{name: cells.by_row(summary[name], "n")[at_last_size] for name in _AT_LARGEST_N},
+        **{name: cells.by_row(rates[name])[started] for name in _OF_THE_FIT},
+    }
+    # A row shows both a rate and the figures at one n, so it has the warnings of both.
+    warnings = [
+        cells.by_row(rates["warning"])[started],
+        cells.by_row(summary["warning"], "n")[at_last_size],
+    ]
+    stopped_at = cells.optional("stopped_at")
+    if stopped_at is not None:
+        size = cells.by_row(stopped_at)
+        for name, cost in zip(_COSTS_TO_STOP, (cells.evaluations(), cells.seconds()), strict=True):
+            figures[name] = _at_size(cells, cost * accuracy.count, size)[started]
+        warnings.append(np.where(np.isnan(size[started]), StandardWarning.UNMET.phrase, ""))
+
+    columns = {name: values.tolist() for name, values in figures.items()}
+    is_control = (cells.get("role", "value")[started] == "control").tolist()
+    return [
+        TableRow(
+            labels=labels,
+            figures={name: column[i] for name, column in columns.items()},
+            phrases=_phrases_in((column[i] for column in warnings), phrase_order),
+            is_control=is_control[i],
+        )
+        for i, labels in enumerate(cell_names.labels_of(cells, started))
+    ]
+
+
+def _at_size(cells: CellArrays, values: Floats, size: Floats) -> Floats:
+    """From `values` (row, n), each row's at its own `size`, or NaN if the results lack that n."""
+    picked: Floats = np.fmax.reduce(np.where(size[:, None] == cells.n, values, np.nan), axis=1)
+    return picked
+
+
+def _phrases_in(warnings: Iterable[str], order: list[str]) -> list[str]:
+    raised = {phrase for warning in warnings for phrase in split_phrases(warning)}
     if StandardWarning.ZERO.phrase in raised:  # which already says that every n is at the floor
         raised.discard(StandardWarning.FLOOR.phrase)
-    return SEPARATOR.join(phrase for phrase in order if phrase in raised)
+    return [phrase for phrase in order if phrase in raised]
+
+
+def _blank_cell_count(cells: CellArrays, is_blank: Mask) -> int:
+    """The number of cells in which the row of every quantity is blank."""
+    by_axis = is_blank.reshape(cells.shape)
+    if "quantity" in cells.axes:
+        return int(by_axis.all(axis=cells.axes.index("quantity")).sum())
+    return int(by_axis.sum())
+
+
+def _standings(cells: CellArrays, level: float) -> Standings | None:
+    if "suite" not in cells.results.attrs or "problem" not in cells.axes:
+        return None
+    standings = Standings.of(rank_methods(cells.original, level))
+    return standings if standings.settings else None

@@ -18,7 +18,7 @@ from qmcstudy.analysis.transforms.control_variates import control_variates
 from qmcstudy.analysis.transforms.internal_replicates import internal_replicates
 from qmcstudy.analysis.uncertainty.summary import summarise
 from qmcstudy.errors import InputError, StudyWarning
-from qmcstudy.presentation.tables.export import write_json
+from qmcstudy.presentation.tables.export import as_json
 from qmcstudy.presentation.tables.overview import overview
 from qmcstudy.presentation.tables.terminal import print_rates
 from tests.analysis.synthetic import dataset, errors
@@ -85,7 +85,7 @@ def test_intervals_hold_their_figures_and_a_missing_rate_has_a_reason(results):
     assert inside(local_rates(results), "rate")
     assert inside(cost_to_reach(results, 0.01), "n_needed")
     assert not np.isinf(fit.rate).any()
-    write_json(overview(results), text := io.StringIO())
+    text = io.StringIO(as_json(overview(results)))
     assert all(r["rate"] is not None or r["warning"] for r in json.loads(text.getvalue()))
     print_rates(results, text := io.StringIO())
     assert max(map(len, text.getvalue().splitlines())) <= 80

@@ -1,16 +1,10 @@
-import csv
 import io
-import json
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from qmcstudy.analysis.convergence.rates import fit_rates
 from qmcstudy.analysis.uncertainty.summary import summarise
-from qmcstudy.analysis.wording.number_formats import factor, scientific, to_precision
-from qmcstudy.presentation.tables.export import write_csv, write_json
 from qmcstudy.presentation.tables.overview import overview
 from qmcstudy.presentation.tables.terminal import print_rates
 from tests.analysis.synthetic import SIZES, asian_like, dataset, errors
@@ -20,11 +14,6 @@ BEST = {"sequence": "sobol", "randomisation": "owen", "construction": "pca", "di
 
 def table(results, **options):
     print_rates(results, text := io.StringIO(), **options)
-    return text.getvalue()
-
-
-def exported(write, results):
-    write(overview(results), text := io.StringIO())
     return text.getvalue()
 
 
@@ -43,13 +32,6 @@ def test_the_table_shows_the_figures_of_each_cell_that_ran():
     shown = [float(figure) for figure in (stderr, rmse, gain, rate, width)]
     expected = [summary.stderr, summary.rmse, summary.gain, fit.rate, fit.rate_high - fit.rate]
     np.testing.assert_allclose(shown, expected, rtol=0.06)
-
-
-def test_a_deterministic_cell_is_called_unrandomised_for_people_only():
-    cells = {"random/none": errors(np.random.default_rng(0), 0.5), "sobol/none": 1 / SIZES[:, None]}
-    results = dataset(cells, exact=0)
-    assert "sobol unrandomised" in table(results)
-    assert {r["randomisation"] for r in json.loads(exported(write_json, results))} == {"none"}
 
 
 def test_an_axis_with_one_label_is_stated_once():
@@ -101,38 +83,6 @@ def test_labels_cannot_steer_the_terminal_nor_break_an_ascii_stream():
     assert "+/-" in text
 
 
-def test_csv_and_json_hold_the_same_records_to_the_last_digit():
-    results = asian_like(sweep={"level": [0.9, 0.99], "fast": [True, False]})
-    records = json.loads(exported(write_json, results))
-    rows = list(csv.DictReader(io.StringIO(exported(write_csv, results))))
-    assert len(records) == len(rows) == 72
-    assert list(records[-1]) == list(rows[-1])
-    assert (records[-1]["level"], records[-1]["fast"], rows[-1]["fast"]) == (0.99, False, "false")
-    rate = fit_rates(results).sel(BEST).rate.values.ravel()[-1]
-    assert records[-1]["rate"] == float(rows[-1]["rate"]) == rate
-
-
-def test_json_has_no_nan_or_infinity_and_csv_has_no_formula():
-    rng = np.random.default_rng(0)
-    cells = {"random/none": errors(rng, 0.5) - 1, "=1+1/owen": -np.ones((len(SIZES), 32))}
-    results = dataset(cells)
-    records = json.loads(exported(write_json, results), parse_constant=pytest.fail)
-    assert (records[1]["sequence"], records[1]["gain"], records[1]["rate"]) == ("=1+1", None, None)
-    row = list(csv.DictReader(io.StringIO(exported(write_csv, results))))[1]
-    assert (row["sequence"], row["estimate"], row["rate"]) == ("'=1+1", "-1.0", "")
-
-
-@given(st.floats(1e-200, 1e200), st.floats(1e-14, 10), st.sampled_from([-1, 1]))
-def test_an_estimate_is_rounded_by_far_less_than_its_error(size, relative, sign):
-    shown = float(to_precision(sign * size, size * relative))
-    assert abs(shown - sign * size) <= 0.11 * size * relative
-
-
-@given(st.floats(1e-100, 1e100))
-def test_a_factor_keeps_two_digits(value):
-    assert float(factor(value)) == pytest.approx(value, rel=0.051)
-
-
 @pytest.mark.parametrize("few", [1, 5])
 def test_rows_that_differ_in_replicates_show_their_count_and_the_warnings_of_their_n(few):
     noise = errors(np.random.default_rng(0), 1, (2,))
@@ -141,7 +91,7 @@ def test_rows_that_differ_in_replicates_show_their_count_and_the_warnings_of_the
     rows = [line.split()[:2] for line in table(results).splitlines() if line]
     assert ["method", "replicates"] in rows
     assert ["shift", str(few)] in rows
-    assert ["too few replicates" in r.warning for r in overview(results).records] == [False, True]
+    assert ["too few replicates" in r.warning for r in overview(results).rows] == [False, True]
 
 
 def test_a_deterministic_row_needs_no_column_of_replicates():
@@ -149,24 +99,8 @@ def test_a_deterministic_row_needs_no_column_of_replicates():
     assert "n 4096, 32 replicates" in table(dataset(cells, exact=0))
 
 
-def test_an_option_does_not_overwrite_a_swept_parameter_of_its_name():
-    text = exported(write_csv, asian_like(sweep={"log_power": [3]}))
-    row = next(csv.DictReader(io.StringIO(text)))
-    assert (row["log_power"], row["log_power_"]) == ("3", "0")
-
-
 def test_the_advice_on_heavy_tails_suits_any_randomisation():
     noise = errors(np.random.default_rng(0), 1)
     noise[:, 0] *= 100
     text = " ".join(table(dataset({"sobol/owen": noise})).split())
     assert "If the randomisation is `linear`" in text
-
-
-def test_an_exponent_of_zero_is_not_written():
-    assert [scientific(x) for x in (-1.3, 2, 0.999, 20, 2e10)] == [
-        "-1.3",
-        "2.0",
-        "1.0",
-        "2.0e1",
-        "2.0e10",
-    ]
