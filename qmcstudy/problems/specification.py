@@ -58,7 +58,8 @@ class BuiltInSpecification(Specification):
         return self._parts.value(key)
 
     def identity(self, leave_out: Collection[str] = ()) -> dict[str, Any]:
-        return {"fixed": self._parts.settings(leave_out)}
+        incidental = sorted(self._parts.incidental_keys())
+        return {"fixed": self._parts.settings(leave_out), "incidental": incidental}
 
     def warnings(self) -> list[str]:
         return self._parts.part(Kind).input_warnings(self._parts)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar, runtime_checkable
 
 from pydantic.fields import FieldInfo
 
@@ -12,6 +12,14 @@ from qmcstudy.inputs.parameters import Parameters, Positive, Real, Reals, match_
 
 Part = TypeVar("Part", bound=Parameters)
 PartTypes = tuple[type[Parameters], ...]
+
+
+@runtime_checkable
+class AddsQuantities(Protocol):
+    """A part whose keys ask for further quantities, and leave the others as they are."""
+
+    def incidental_keys(self) -> set[str]:
+        """The keys in which another study may differ, since no quantity here depends on them."""
 
 
 class ImportanceKeys(Parameters):
@@ -52,6 +60,10 @@ class TableParts:
     def value(self, key: str) -> Any:
         """The validated value of a key."""
         return next(getattr(part, key) for part in self.parts if key in type(part).model_fields)
+
+    def incidental_keys(self) -> set[str]:
+        adding = (part for part in self.parts if isinstance(part, AddsQuantities))
+        return {key for part in adding for key in part.incidental_keys()}
 
     def settings(self, leave_out: Iterable[str] = ()) -> dict[str, Any]:
         """The values that differ from their defaults, by key, as JSON values.

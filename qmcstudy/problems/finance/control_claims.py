@@ -112,6 +112,9 @@ class Controls(Parameters):
 
     controls: Annotated[tuple[str, ...], BeforeValidator(_read_names)] = ()
 
+    def incidental_keys(self) -> set[str]:
+        return {"controls"}
+
     def means(self, terms: Terms) -> dict[str, float]:
         """Raises InputError for a control whose mean is not known under these terms."""
         means = {}

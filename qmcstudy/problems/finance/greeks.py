@@ -71,6 +71,11 @@ class Greeks(Parameters):
     spot_bump: Annotated[Real, AfterValidator(_check_bump)] = 0.01
     volatility_bump: Annotated[Real, AfterValidator(_check_bump)] = 0.01
 
+    def incidental_keys(self) -> set[str]:
+        """A bump matters only where a Greek uses it."""
+        bumps = {greek.bump_key for greek in GREEKS.values()}
+        return {"greeks"} | bumps - {GREEKS[name].bump_key for name in self.greeks}
+
     def check_model(self, model: Model) -> None:
         if "vega" in self.greeks and model.lowest_volatility < self.volatility_bump:
             raise InputError.about(

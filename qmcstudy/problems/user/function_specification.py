@@ -1,5 +1,6 @@
 """Reading a [problem] that names a function, and what a store recognises that function by."""
 
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from types import ModuleType
@@ -19,6 +20,9 @@ from qmcstudy.problems.user.inspection import Inspection
 from qmcstudy.problems.user.signature import RESERVED, bind
 from qmcstudy.problems.user.true_values import TrueValues
 from qmcstudy.problems.user.user_code import UserCode
+
+#: Matches the parts of a fingerprint that describe the functions which give the controls' means.
+_PART_OF_CONTROLS = re.compile(r".* controls'*")
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,13 @@ class FunctionSpecification(Specification):
 
     def identity(self, leave_out: Collection[str] = ()) -> dict[str, Any]:
         ingredients = self._ingredients()
-        return identify({key: ingredients[key] for key in ingredients if key not in leave_out})
+        identity = identify({key: ingredients[key] for key in ingredients if key not in leave_out})
+        # Naming an output as a control, or stating its mean, changes nothing that is returned.
+        incidental = {"controls"}
+        if "controls" in ingredients:
+            parts = {*identity["fixed"], *identity["portable"]}
+            incidental.update(filter(_PART_OF_CONTROLS.fullmatch, parts))
+        return identity | {"incidental": sorted(incidental)}
 
     def _ingredients(self) -> dict[str, Any]:
         """All that the results depend on. Reserved keys that were not given are left out."""

@@ -107,6 +107,7 @@ class PayoffSpecification(FunctionSpecification):
         settings = self._parts.settings({*leave_out, *self._parameters})
         for part in ("fixed", "portable"):
             identity[part] |= settings | {"input": "prices"}
+        identity["incidental"] = sorted({*identity["incidental"], *self._parts.incidental_keys()})
         return identity
 
     def warnings(self) -> list[str]:
