@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from qmcstudy.cells import Cell
 from qmcstudy.inputs.names import printable
 from qmcstudy.inputs.numbers import duration
-from qmcstudy.storage.contents.layout import CellKey
 from qmcstudy.storage.contents.ledger_state import LedgerState
 from qmcstudy.storage.dataset.build import build_dataset
 from qmcstudy.storage.files.lock import LeaseHolder, live_writer
@@ -77,12 +77,23 @@ class _EstimateCounts:
         self._swept = newest.swept
         self._labels = {axis: results[axis].values.tolist() for axis in newest.order}
         self.planned = results["planned"].sum("n").transpose(*newest.order).values
-        self.complete = results["seconds"].count(["n", "replicate"]).transpose(*newest.order).values
+        is_done = results["seconds"].notnull().transpose(*newest.order, "n", "replicate").values
         if any(layout.roles != newest.roles for layout in state.layouts):
-            for key, lacking in _estimates_lacking_quantities(state):
-                position = self._position(key.cell)
-                at_most = self.planned[position] - lacking
-                self.complete[position] = min(self.complete[position], at_most)
+            self._undo_those_lacking_quantities(is_done, state, results["n"].values.tolist())
+        self.complete = is_done.sum(axis=(-2, -1))
+
+    def _undo_those_lacking_quantities(
+        self, is_done: NDArray[np.bool_], state: LedgerState, all_sizes: list[int]
+    ) -> None:
+        """An estimate is not done while it lacks a quantity that one of the studies wants."""
+        for layout in state.layouts:
+            for key in layout.cells:
+                sizes = state.sizes_needed(layout, key)
+                _, means = state.means(layout, key, sizes)
+                has_quantities = ~np.isnan(means).all(axis=-1)
+                rows = np.searchsorted(all_sizes, sizes)
+                of_cell = is_done[self._position(key.cell)]
+                of_cell[rows, : layout.replicates_of(key)] &= has_quantities
 
     def incomplete_cells(self) -> Iterator[tuple[Cell, int, int]]:
         """Each comes with its numbers of complete and of planned estimates."""
@@ -97,11 +108,3 @@ class _EstimateCounts:
     def _position(self, cell: Cell) -> tuple[int, ...]:
         labels = cell.labels(self._swept)
         return tuple(known.index(labels[axis]) for axis, known in self._labels.items())
-
-
-def _estimates_lacking_quantities(state: LedgerState) -> Iterator[tuple[CellKey, int]]:
-    """How many estimates of a cell lack a quantity that one of the studies wants."""
-    for layout in state.layouts:
-        for key in layout.cells:
-            _, means = state.means(layout, key, state.sizes_needed(layout, key))
-            yield key, int(np.isnan(means).all(axis=-1).sum())
