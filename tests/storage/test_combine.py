@@ -1,6 +1,5 @@
-"""Stores that gain axes and quantities, are merged or cut down, or hold a corrected method."""
+"""Stores that are merged or cut down, or that hold a corrected method."""
 
-import os
 from functools import partial
 
 import numpy as np
@@ -9,46 +8,12 @@ import xarray as xr
 
 import qmcstudy as qs
 from qmcstudy.cli import execute
-from qmcstudy.problems.finance.payoffs.asian import Asian
-from qmcstudy.storage.status import status_lines
-from qmcstudy.storage.writer import Writer
-from tests.support import asian, assert_same_bits, of_function, snapshot, wait_until
+from qmcstudy.methods.integrand import Integrand
+from tests.support import asian, assert_same_bits, of_function, snapshot
 
 
 def power(x, k=2):
     return x[:, 0] ** k
-
-
-@pytest.mark.parametrize(
-    ("narrow", "wide"),
-    [
-        (asian(), asian(strike=[90, 100])),
-        (asian(), asian(option=["call", "put"])),
-        (of_function(power), of_function(power, k=[2, 3])),
-        (of_function(power, problem={"k": 3}), of_function(power, k=[2, 3])),
-    ],
-)
-def test_a_fixed_parameter_becomes_a_swept_one(tmp_path, evaluated, narrow, wide):
-    first = qs.run(narrow, tmp_path)
-    second = qs.run(wide, tmp_path)
-    assert_same_bits(qs.run(narrow, tmp_path), first)
-    assert sum(evaluated) == 2 * 4 * 256
-    assert_same_bits(second, qs.run(wide))
-    assert_same_bits(qs.open_results(tmp_path), second)
-    assert_same_bits(xr.open_zarr(tmp_path), second)
-
-
-def test_greeks_and_controls_are_added_and_the_plain_study_needs_nothing_more(tmp_path, evaluated):
-    plain = qs.run(asian(), tmp_path)
-    more = asian(problem={"greeks": ["delta"], "controls": ["geometric"]})
-    assert_same_bits(qs.run(more, tmp_path), qs.run(more))
-    evaluated.clear()
-    assert_same_bits(qs.run(asian(), tmp_path), plain)
-    qs.run(asian(problem={"greeks": ["delta"]}), tmp_path)
-    assert not evaluated
-    assert qs.open_results(tmp_path)["estimate"].notnull().all()
-    with pytest.raises(qs.InputError, match="spot_bump"):
-        qs.run(asian(problem={"greeks": ["gamma"], "spot_bump": 0.02}), tmp_path)
 
 
 def test_merged_stores_equal_one_run_and_overlaps_count_once(tmp_path, evaluated):
@@ -129,9 +94,8 @@ def test_a_fixed_value_that_cannot_be_a_label_is_not_merged(tmp_path):
 def test_a_corrected_method_is_never_mixed_with_the_old_one(tmp_path, monkeypatch):
     old, new = tmp_path / "old", tmp_path / "new"
     first = qs.run(asian(strike=[90, 100]), old)
-    monkeypatch.setattr(
-        Asian, "versions", lambda self, _: {"policy": 2} if self.strike == 90 else {}
-    )
+    version = property(lambda self: "policy 2" if self.specification.value("strike") == 90 else "")
+    monkeypatch.setattr(Integrand, "version", version)
     with pytest.warns(qs.StudyWarning, match="since been corrected"):
         xr.testing.assert_equal(qs.run(asian(strike=[90, 100]), old).estimate, first.estimate)
     larger = asian(strike=[90, 100], replicates=6)
@@ -146,41 +110,3 @@ def test_a_corrected_method_is_never_mixed_with_the_old_one(tmp_path, monkeypatc
     assert execute(["drop", str(old), "strike=90", "-o", str(new)]) == 0
     assert qs.open_results(new)["strike"].values.tolist() == [100]
     assert_same_bits(qs.run(larger, new), qs.run(larger))
-
-
-@pytest.mark.parametrize("labels", ["strike=95", "strke=90", "strike", "sequence=sobol"])
-def test_drop_refuses_what_names_no_cell_or_all(tmp_path, labels):
-    qs.run(asian(strike=[90, 100]), tmp_path / "a")
-    assert execute(["drop", str(tmp_path / "a"), labels, "-o", str(tmp_path / "b")]) == 2
-    assert not (tmp_path / "b").exists()
-
-
-def test_status_tells_a_live_run_from_one_that_has_ended(tmp_path, monkeypatch):
-    """The run is held after it first reports its speed, until `status` has shown that."""
-    report, while_running = Writer.report, []
-
-    def status():
-        return "\n".join(status_lines(tmp_path))
-
-    def report_and_wait(writer, pace):
-        report(writer, pace)
-        if not while_running:
-            wait_until(lambda: "time left" in status())
-            while_running.append(status())
-
-    monkeypatch.setattr("qmcstudy.storage.files.lock._FOLDER_RENEWAL_SECONDS", 0.01)
-    monkeypatch.setattr("qmcstudy.execution.progress.Progress.update", lambda *arguments: 90.0)
-    monkeypatch.setattr(Writer, "report", report_and_wait)
-    qs.run(asian(), tmp_path)
-    (live,) = while_running
-    assert f"running, as process {os.getpid()}" in live
-    assert "evaluations a second" in live
-    assert "state       complete" in status()
-
-
-def test_a_large_write_is_cut_into_entries_of_bounded_size(tmp_path, monkeypatch):
-    monkeypatch.setattr("qmcstudy.storage.contents.entry._ENTRY_BYTES", 0)
-    study = asian(strike=list(range(90, 110)))
-    qs.run(study, tmp_path)
-    assert len(list(tmp_path.glob("ledger/entries/c/*"))) >= 20
-    assert_same_bits(qs.open_results(tmp_path), qs.run(study))

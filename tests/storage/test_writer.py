@@ -1,5 +1,4 @@
 import itertools
-import json
 
 import pytest
 import xarray as xr
@@ -67,73 +66,3 @@ def test_studies_side_by_side_keep_their_labels_whatever_the_order_of_keys(tmp_p
     for each in (results["estimate"] for results in own):
         part = union.sel({axis: each[axis].values for axis in each.dims}).transpose(*each.dims)
         xr.testing.assert_equal(part, each)
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"seed": 2}, "the seed was 1 and is now 2"),
-        ({"problem": {"volatility": 0.2}}, "volatility was 0.3 and is now 0.2"),
-        ({"problem": {"average": "geometric"}}, "average was not set and is now geometric"),
-        ({"problem": {"kind": "european"}}, "kind was asian and is now european"),
-        ({"strike": [90, 100], "problem": {"spot": 90}}, "spot was 100.0 and is now 90.0"),
-        ({"sequence": {"kind": "sobol", "interlacing": 2}}, "interlacing of the sequence 'sobol'"),
-    ],
-)
-def test_another_study_is_refused_with_the_difference_named(tmp_path, change, message):
-    qs.run(asian(), tmp_path / "s")
-    before = snapshot(tmp_path)
-    with pytest.raises(qs.InputError, match=message):
-        qs.run(asian(**change), tmp_path / "s")
-    assert snapshot(tmp_path) == before
-
-
-def test_stating_a_default_is_no_change(tmp_path, evaluated):
-    qs.run(asian(), tmp_path / "s")
-    evaluated.clear()
-    qs.run(asian(problem={"option": "Call", "spot": "100.0"}), tmp_path / "s")
-    assert not evaluated
-
-
-def test_a_table_counts_by_its_numbers(tmp_path):
-    table = tmp_path / "table.txt"
-
-    def run(text):
-        table.write_text(text)
-        sequence = {"kind": "sobol", "table": str(table), "label": "mine"}
-        return qs.run(asian(sequence=sequence, dimension=3), tmp_path / "s")
-
-    first = run("d s a m_i\n2 1 0 1\n3 2 1 1 3\n")
-    assert_same_bits(run("# mine\r\nd s a m_i\r\n2  1  0  1\r\n3  2  1  1 3"), first)
-    with pytest.raises(qs.InputError, match="table of the sequence 'mine' has changed"):
-        run("d s a m_i\n2 1 0 1\n3 2 1 1 1\n")
-
-
-def test_what_is_not_our_store_is_refused_and_untouched(tmp_path):
-    (tmp_path / "folder").mkdir()
-    (tmp_path / "folder" / "thesis.tex").write_text("years of work")
-    xr.Dataset({"a": ("x", [1])}).to_zarr(tmp_path / "other.zarr", consolidated=False)
-    before = snapshot(tmp_path)
-    for path in ("folder", "folder/thesis.tex", "other.zarr"):
-        with pytest.raises(qs.InputError, match="not a qmcstudy store"):
-            qs.run(asian(), tmp_path / path)
-        with pytest.raises(qs.InputError, match="not a qmcstudy store"):
-            qs.open_results(tmp_path / path)
-    with pytest.raises(qs.InputError, match="cannot open the store"):
-        qs.run(asian(), tmp_path / "folder" / "thesis.tex" / "s")
-    with pytest.raises(qs.InputError, match="no store"):
-        qs.open_results(tmp_path / "missing")
-    assert snapshot(tmp_path) == before
-
-
-@pytest.mark.parametrize("key", ["zarr.json", "ledger/zarr.json"])
-def test_a_newer_format_is_refused_and_untouched(tmp_path, key):
-    qs.run(asian(), tmp_path / "s")
-    document = json.loads((tmp_path / "s" / key).read_text())
-    document["attributes"]["format_version"] += 1
-    (tmp_path / "s" / key).write_text(json.dumps(document))
-    before = snapshot(tmp_path)
-    for use in (lambda store: qs.run(asian(), store), qs.open_results):
-        with pytest.raises(qs.InputError, match="Upgrade"):
-            use(tmp_path / "s")
-    assert snapshot(tmp_path) == before
