@@ -155,6 +155,32 @@ class HasNamedInputs(ABC):
     def input_names(self) -> tuple[str, ...]:
         """The name of each coordinate. It is empty if they are only numbered."""
 
+    @property
+    @abstractmethod
+    def constant_names(self) -> tuple[str, ...]:
+        """The names of the inputs that are constant, and so have no coordinate."""
+
+
+class HasCorrelatedInputs(ABC):
+    """Some of its inputs depend on each other, so that a coordinate moves more than one."""
+
+    @property
+    @abstractmethod
+    def correlated_groups(self) -> tuple[tuple[int, ...], ...]:
+        """The sets of two or more inputs that are independent of all the others.
+
+        Under `incremental`, a set's inputs depend on the coordinates of the same numbers alone.
+        """
+
+
+class HasJacobian(ABC):
+    """It is a plain integral, so its values are a function's times a Jacobian, and no sample."""
+
+    @property
+    @abstractmethod
+    def has_constant_jacobian(self) -> bool:
+        """Whether the values are in proportion to the function's."""
+
 
 class HasStatistics(ABC):
     """Its results are statistics of its quantities, such as a quantile, rather than their means."""

@@ -54,6 +54,10 @@ class Call:
     keywords: tuple[str, ...] = ()
     #: The shape of one point.
     shape: tuple[int, ...] = (-1,)
+    #: The keywords whose rows are passed as integers.
+    integers: tuple[str, ...] = ()
+    #: Whether some input takes only whole numbers, but is passed as floats.
+    has_whole_floats: bool = False
 
     def values(self, tile: Floats) -> dict[str, Floats]:
         """What the function returns for a tile, by name."""
@@ -66,7 +70,8 @@ class Call:
         by_rows = all(s and getattr(s[0], "layout", "") == "C" for s in signatures)
         with _turn(self.function), np.errstate(all="ignore"):  # a bad value is named instead
             if self.keywords:
-                named = dict(zip(self.keywords, tile.copy(), strict=True))
+                named: dict[str, Any] = dict(zip(self.keywords, tile.copy(), strict=True))
+                named |= {name: named[name].astype(np.int64) for name in self.integers}
                 function = self.function
                 if isinstance(function, Pointwise):
                     function = partial(function.by_name, self.keywords)

@@ -1,6 +1,8 @@
-"""One input's distribution: SciPy's by name, or any object with `ppf` or `icdf`."""
+"""One input's distribution: SciPy's by name, any object with `ppf` or `icdf`, or a constant."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -8,21 +10,43 @@ import numpy as np
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.code.origin import describe
 from qmcstudy.inputs.names import choose, find, nearest, quote
-from qmcstudy.inputs.numbers import real
-from qmcstudy.inputs.parameters import match_keys, where
+from qmcstudy.inputs.numbers import real, spelled_number
+from qmcstudy.inputs.parameters import is_list, match_keys, where
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.paths.normal import inverse_normal
 from qmcstudy.problems.user.misread_parameters import misread_parameters
 
 #: The gap between 1 and the double below it. A uniform is kept this far from both 0 and 1.
-_UNIFORM_MARGIN = 2.0**-53
+UNIFORM_MARGIN = 2.0**-53
 #: A normal's tail probability is kept above this, which is near the least normal double.
 _LEAST_TAIL = 1e-300
 #: Beyond this, a quantile is found from the probability above it, which a double holds better.
 _UPPER_TAIL = 0.999
 #: A quantile function that fails in a far tail is asked again, this far from 0 and 1.
 _SAFE_MARGIN = 1e-14
+#: The probabilities at which a distribution is tried out.
+_TRIED = np.array([0.1, 0.5, 0.9])
+#: Doubles hold every whole number up to this one.
+_LARGEST_WHOLE = 2**53
 _SPELLINGS = {"normal": "norm", "gaussian": "norm", "exponential": "expon", "binomial": "binom"}
+
+
+@dataclass(frozen=True)
+class Constant:
+    """An input that always has one value, and takes no coordinate."""
+
+    value: float
+
+    @property
+    def identity(self) -> float:
+        return self.value
+
+    @property
+    def is_whole(self) -> bool:
+        return self.value.is_integer() and abs(self.value) <= _LARGEST_WHOLE
+
+    def warnings(self) -> list[str]:
+        return []
 
 
 class Marginal:
@@ -36,6 +60,16 @@ class Marginal:
         self._name: str | None = table.get("distribution")
         self._loc = table.get("loc", 0.0)
         self._scale = table.get("scale", 1.0)
+        #: Whether it is discrete, with only whole numbers for values.
+        self.is_whole = hasattr(law, "pmf") and self._has_whole_values()
+
+    def _has_whole_values(self) -> bool:
+        """A discrete distribution has whole values unless it is shifted or lists other ones."""
+        tried = self.quantiles(_TRIED, 1 - _TRIED)
+        if not np.all(self._law.pmf(tried) > 0):  # SciPy's newer continuous ones have a pmf of 0.
+            return False
+        values = np.append(tried, getattr(getattr(self._law, "dist", self._law), "xk", []))
+        return bool((values % 1 == 0).all() and np.abs(values).max() <= _LARGEST_WHOLE)
 
     def warnings(self) -> list[str]:
         """Say how parameters were read, where they are valid but very likely a slip."""
@@ -46,7 +80,7 @@ class Marginal:
 
     def of_uniforms(self, u: Floats) -> Floats:
         """Return the quantiles at the probabilities `u`."""
-        u = np.clip(u, _UNIFORM_MARGIN, 1 - _UNIFORM_MARGIN)
+        u = np.clip(u, UNIFORM_MARGIN, 1 - UNIFORM_MARGIN)
         if self._name == "uniform":
             return np.asarray(self._loc + self._scale * u)
         if self._name == "norm":
@@ -61,7 +95,7 @@ class Marginal:
 
         if self._name == "norm":
             return np.asarray(self._loc + self._scale * z)
-        below = np.clip(ndtr(z), _LEAST_TAIL, 1 - _UNIFORM_MARGIN)
+        below = np.clip(ndtr(z), _LEAST_TAIL, 1 - UNIFORM_MARGIN)
         above = np.maximum(ndtr(-z), _LEAST_TAIL)
         return self.quantiles(below, above)
 
@@ -110,25 +144,43 @@ def _parameter_names(family: Any) -> list[str]:
     return [*_shape_names(family), "loc"]
 
 
-def read_marginal(entry: Any) -> Marginal:
-    """Read a distribution that is given as an object, a name or a table, and try it out."""
+def read_input(entry: Any) -> Marginal | Constant:
+    """Read a number, or a distribution that is given as an object, a name or a table."""
+    if isinstance(entry, Real) or (isinstance(entry, str) and spelled_number(entry) is not None):
+        return Constant(real(entry))
     law = _by_name(entry) if isinstance(entry, Mapping | str) else entry
     if not (hasattr(law, "ppf") or hasattr(law, "icdf")):
+        for_a_box = " For a plain integral, give { bounds = [[0, 2], [-inf, inf]] } as the input."
         raise InputError(
-            f"{quote(entry)} is no distribution. Give one with `ppf` or `icdf`, or a table such as "
-            '{ distribution = "norm", loc = 0, scale = 1 }. A constant goes in [problem].'
+            f"{quote(entry)} is no distribution. Give a number, an object with `ppf` or `icdf`, or "
+            'a table such as { distribution = "norm", loc = 0, scale = 1 }.'
+            + (for_a_box if is_list(entry) else "")
         )
-    marginal = Marginal(law)
-    below = np.array([0.1, 0.5, 0.9])
+    only_value = _only_value(scipy_table(law) or {})
+    return _tried_out(law) if only_value is None else Constant(real(only_value))
+
+
+def _only_value(table: Mapping[str, Any]) -> float | None:
+    """Return the value of one of SciPy's distributions if its width is 0, which SciPy refuses."""
+    loc, scale = float(table.get("loc", 0.0)), float(table.get("scale", 1.0))
+    if scale == 0:
+        return loc
+    if table.get("distribution") == "lognorm" and table.get("s") == 0 and scale > 0:
+        return loc + scale
+    return None
+
+
+def _tried_out(law: Any) -> Marginal:
     try:
         with np.errstate(all="ignore"):
-            values = marginal.quantiles(below, 1 - below)
+            marginal = Marginal(law)
+            values = marginal.quantiles(_TRIED, 1 - _TRIED)
     except Exception as error:
         raise InputError(
             f"its quantile function raised {describe(error)}. It must have all its parameters, "
             "each one number, and take an array."
         ) from None
-    if values.shape != below.shape or not np.isfinite(values).all() or np.diff(values).min() < 0:
+    if values.shape != _TRIED.shape or not np.isfinite(values).all() or np.diff(values).min() < 0:
         raise InputError(
             "its quantiles are not three increasing numbers at 0.1, 0.5 and 0.9. Check that each "
             "parameter is one number in its range; a scale must be above 0."

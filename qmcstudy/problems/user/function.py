@@ -7,6 +7,7 @@ from qmcstudy.kernels.stages import Stage
 from qmcstudy.problems.problem import AnyProtocol, Coordinates, Problem, Source, first_to_offer
 from qmcstudy.problems.user.call import Call
 from qmcstudy.problems.user.inputs.argument import Argument
+from qmcstudy.problems.user.signature import annotated_int
 from qmcstudy.problems.user.user_code import UserCode
 
 
@@ -35,7 +36,18 @@ class UserFunction(UserCode, Problem):
         return self.argument.stage(source)
 
     def call(self, dimension: int) -> Call:
-        return Call(id(self), self.function, self.parameters, self.argument.names)
+        names, whole_rows = self.argument.names, self.argument.whole_rows
+        annotated = annotated_int(self.function) if names and whole_rows else set()
+        integers = tuple(names[row] for row in whole_rows if names and names[row] in annotated)
+        return Call(
+            id(self),
+            self.function,
+            self.parameters,
+            names,
+            integers=integers,
+            has_whole_floats=len(integers) < len(whole_rows),
+        )
 
     def quantities(self, source: Source) -> dict[str, Stage]:
-        return self.returned(self.call(source.dimension), self.received(source), source.fit)
+        returned = self.returned(self.call(source.dimension), self.received(source), source.fit)
+        return {name: self.argument.integrand(each, source) for name, each in returned.items()}

@@ -18,6 +18,10 @@ from qmcstudy.problems.user.outputs import ONE_POINT, BadReturn
 #: the same rows are reordered, or when they are split up.
 WARNED_OF, _REORDERED, _SPLIT = 2e-5, 3e-4, 0.05
 _ALONE = "A row's value must depend on that row alone"
+_INTEGER_KEYWORD = (
+    "A discrete input comes as floats. To get integers, annotate its parameter, as in `k: int`"
+)
+_INTEGER_COLUMN = "A discrete input comes as floats. To index by it, take x[:, j].astype(int)"
 
 
 def first_call(call: Call, tile: Floats) -> dict[str, Floats]:
@@ -28,7 +32,10 @@ def first_call(call: Call, tile: Floats) -> dict[str, Floats]:
             f"Its x has one point in each row, shape {tile.T.shape} here, so x[:, j] is column j"
         )
         given = "Each input is an array, with an entry for each point" if call.keywords else given
-        raise BadReturn(f"raised {describe(error)}. {given}. {ONE_POINT}") from error
+        remedy = ONE_POINT
+        if call.has_whole_floats and not isinstance(error, ValueError):
+            remedy = f"{_INTEGER_KEYWORD if call.keywords else _INTEGER_COLUMN}. {ONE_POINT}"
+        raise BadReturn(f"raised {describe(error)}. {given}. {remedy}") from error
 
 
 def is_single_precision(values: Floats) -> bool:

@@ -1,6 +1,7 @@
 """Fitting a study's keys to a function's parameters."""
 
 import inspect
+import re
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -12,6 +13,9 @@ from qmcstudy.inputs.numbers import real, spelled_number
 from qmcstudy.inputs.parameters import is_list, match_keys, where
 
 RESERVED = ("function", "input", "exact", "controls", "importance_shift", "importance_scale")
+_INTEGER_TYPE = r"(?:np\.|numpy\.)?int(?:eger|64|32|p|_)?"
+#: It matches int, np.int64 and NDArray[np.int64], which prints as ndarray[shape, dtype[int64]].
+_INTEGER = re.compile(rf"{_INTEGER_TYPE}|.*(?:NDArray|dtype)\[{_INTEGER_TYPE}\]\]?")
 _KEYWORD = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
 
@@ -25,6 +29,17 @@ def keywords_of(
         return {}, True
     keywords = {p.name: p for p in declared[skip:] if p.kind in _KEYWORD}
     return keywords, any(p.kind is p.VAR_KEYWORD for p in declared)
+
+
+def annotated_int(function: Callable[..., Any]) -> set[str]:
+    """The parameters that are annotated as integers, or as arrays of them."""
+    keywords, _ = keywords_of(function, skip=0)
+    return {name for name, each in keywords.items() if _INTEGER.fullmatch(_text(each.annotation))}
+
+
+def _text(annotation: Any) -> str:
+    """An annotation as text, which it already is under `from __future__ import annotations`."""
+    return annotation.__name__ if type(annotation) is type else str(annotation)
 
 
 def accepted(function: Callable[..., Any], parameters: dict[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import qmcstudy as qs
-from qmcstudy.problems.user.distributions import read_marginal
+from qmcstudy.problems.user.distributions import read_input
 
 
 def numbers_after(text, pattern):
@@ -32,11 +32,11 @@ def numbers_after(text, pattern):
 )
 def test_bounds_given_as_values_are_explained_and_the_remedy_gives_them(a, b, loc, scale):
     law = stats.truncnorm(a, b, loc=loc, scale=scale)
-    (text,) = read_marginal(law).warnings()
+    (text,) = read_input(law).warnings()
     assert numbers_after(text, r"between (\S+) and (\S+)\. ") == pytest.approx(law.support())
     remedy = stats.truncnorm(*numbers_after(text, r"a = (\S+) and b = (\S+)\.$"), loc, scale)
     assert remedy.support() == pytest.approx((a, b))
-    assert not read_marginal(remedy).warnings()
+    assert not read_input(remedy).warnings()
 
 
 @given(
@@ -46,7 +46,7 @@ def test_bounds_given_as_values_are_explained_and_the_remedy_gives_them(a, b, lo
     st.floats(0.001, 1000),
 )
 def test_ordinary_bounds_in_deviations_get_no_warning(a, b, loc, scale):
-    assert not read_marginal(stats.truncnorm(a, b, loc, scale)).warnings()
+    assert not read_input(stats.truncnorm(a, b, loc, scale)).warnings()
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,7 @@ def test_ordinary_bounds_in_deviations_get_no_warning(a, b, loc, scale):
     ],
 )
 def test_other_conventions_are_explained(law, reading):
-    (text,) = read_marginal(law).warnings()
+    (text,) = read_input(law).warnings()
     assert re.search(reading, text)
 
 
@@ -91,7 +91,7 @@ def test_other_conventions_are_explained(law, reading):
     ],
 )
 def test_a_distribution_that_may_well_be_meant_gets_no_warning(law):
-    assert not read_marginal(law).warnings()
+    assert not read_input(law).warnings()
 
 
 def test_a_run_warns_once_and_an_answer_says_it_too():

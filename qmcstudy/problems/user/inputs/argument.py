@@ -21,6 +21,15 @@ class Argument:
         """Return what the function is called on, with a row for each input."""
         return source.coordinates
 
+    def integrand(self, returned: Stage, source: Source) -> Stage:
+        """Return what is averaged over the points, given what the function returned."""
+        return returned
+
+    @property
+    def whole_rows(self) -> tuple[int, ...]:
+        """The inputs that take only whole numbers."""
+        return ()
+
     def warnings(self) -> list[str]:
         """Say how parameters were read, where they are valid but very likely a slip."""
         return []

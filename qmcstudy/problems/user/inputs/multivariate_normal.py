@@ -13,46 +13,68 @@ from qmcstudy.kernels.stages import Stage
 from qmcstudy.paths.factors import cholesky, principal_axes
 from qmcstudy.problems import correlations
 from qmcstudy.problems.problem import Source
+from qmcstudy.problems.protocols import HasCorrelatedInputs
 from qmcstudy.problems.user.inputs.argument import GaussianVector
 
-_MAX_CORRELATED = 4096
+MAX_CORRELATED = 4096
 #: Correlations that are valid to within this are used as they are.
 _DOUBLE_ROUNDING = 1e-10
 #: A factor must give back each correlation to within this.
 _FACTOR_ERROR = 1e-9
 
 
-class MultivariateNormal(GaussianVector):
+class CorrelatedNormals(GaussianVector, HasCorrelatedInputs):
+    """Normals with a valid covariance, by its Cholesky factor or its principal components."""
+
+    def __init__(self, mean: Floats, covariance: Floats) -> None:
+        self.dimension = len(mean)
+        self._mean = mean
+        self._is_correlated = covariance != 0
+        self._factors = _factors(covariance)
+
+    @property
+    def constructions(self) -> tuple[str, ...]:
+        return tuple(self._factors)
+
+    @property
+    def correlated_groups(self) -> tuple[tuple[int, ...], ...]:
+        from scipy.sparse.csgraph import connected_components  # It is slow to import.
+
+        count, group_of = connected_components(self._is_correlated, directed=False)
+        groups = (np.flatnonzero(group_of == group).tolist() for group in range(count))
+        return tuple(tuple(group) for group in groups if len(group) > 1)
+
+    def motion(self, dimension: int) -> None:
+        return None
+
+    def factor(self, dimension: int) -> Floats:
+        return self._factors["incremental"]
+
+    def normals(self, source: Source) -> Stage:
+        factor = self._factors[source.construction]
+        return Stage(_affine, source.dimension, source.coordinates, factor, self._mean)
+
+
+class MultivariateNormal(CorrelatedNormals):
     def __init__(self, mean: Any, covariance: Any) -> None:
-        if is_list(covariance) and len(covariance) > _MAX_CORRELATED:
-            raise InputError(f"cov: there are at most {_MAX_CORRELATED:,} correlated normals.")
+        if is_list(covariance) and len(covariance) > MAX_CORRELATED:
+            raise InputError(f"cov: there are at most {MAX_CORRELATED:,} correlated normals.")
         with where("cov"):
             rows = [list(map(real, listed(row))) for row in listed(covariance)]
         with where("mean"):
-            self.mean = np.array([0.0] * len(rows) if mean is None else [*map(real, listed(mean))])
-        self.dimension = size = len(self.mean)
+            means = np.array([0.0] * len(rows) if mean is None else [*map(real, listed(mean))])
+        size = len(means)
         if {len(row) for row in rows} == {1} and len(rows) in (1, size):  # variances, as in SciPy
             rows = (np.eye(size) * np.ravel(rows)).tolist()
         if not size or len(rows) != size or any(len(row) != size for row in rows):
             raise InputError(
                 f"cov must be a square matrix with a row for each of the {size} means."
             )
-        self.factors = _factors(np.array(rows))
-        self.identity = [self.mean, np.array(rows)]
-
-    @property
-    def constructions(self) -> tuple[str, ...]:
-        return tuple(self.factors)
-
-    def motion(self, dimension: int) -> None:
-        return None
-
-    def factor(self, dimension: int) -> Floats:
-        return self.factors["incremental"]
+        super().__init__(means, np.array(rows))
+        self.identity = [means, np.array(rows)]
 
     def stage(self, source: Source) -> Stage:
-        factor = self.factors[source.construction]
-        return Stage(_affine, source.dimension, source.coordinates, factor, self.mean)
+        return self.normals(source)
 
 
 def _factors(covariance: Floats) -> dict[str, Floats]:
