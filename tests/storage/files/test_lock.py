@@ -17,7 +17,7 @@ import qmcstudy as qs
 from qmcstudy.storage.files import lock
 from qmcstudy.storage.files.lock import LEASE_SECONDS, live_writer, writer_lock
 from qmcstudy.storage.files.place import Place
-from tests.support import ROOT, asian, assert_same_bits
+from tests.support import ROOT, asian, assert_same_bits, wait_until
 
 #: What Cray's DVS answers to flock.
 ENOTSUPP = 524
@@ -192,3 +192,46 @@ def test_a_suspended_run_that_was_taken_for_dead_writes_no_more(
                 leave_lease(place, f"ledger/{name}")
             with pytest.raises(qs.RunError, match="taken over"):
                 suspended.check()
+
+
+def fail_on_leases(patch, operation, error):
+    """Makes one operation of every place fail for leases. Returns the keys that it failed for."""
+    original, failed = getattr(Place, operation), []
+
+    def failing(place, key, *arguments, **keywords):
+        if lock.WRITER_PREFIX in key:
+            failed.append(key)
+            raise error
+        return original(place, key, *arguments, **keywords)
+
+    patch.setattr(Place, operation, failing)
+    return failed
+
+
+def test_a_run_that_cannot_write_its_lease_does_not_start(store, evaluated):
+    with pytest.MonkeyPatch.context() as patch:
+        fail_on_leases(patch, "write", OSError(errno.EROFS, "Read-only file system"))
+        with pytest.raises(qs.InputError, match="Read-only file system"):
+            qs.run(asian(), store)
+    assert not evaluated
+    assert can_write(Place(store))
+
+
+def test_renewals_go_on_after_some_have_failed(tmp_path, quick_renewals):
+    place = Place(tmp_path)
+    with writer_lock(place) as lease:
+        with pytest.MonkeyPatch.context() as patch:
+            failed = fail_on_leases(patch, "read", OSError(errno.ESTALE, "Stale file handle"))
+            wait_until(lambda: len(failed) > 1)
+        lease.pace = {"left": 7}
+        wait_until(lambda: getattr(live_writer(place), "pace", None) == {"left": 7})
+        lease.check()
+
+
+def test_a_lease_that_cannot_be_removed_neither_fails_its_run_nor_blocks_the_next(store):
+    with pytest.MonkeyPatch.context() as patch:
+        fail_on_leases(patch, "remove", OSError(errno.EIO, "Input/output error"))
+        results = qs.run(asian(), store)
+    assert leases(Place(store))
+    assert_same_bits(qs.run(asian(), store), results)
+    assert not leases(Place(store))

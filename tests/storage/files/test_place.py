@@ -127,6 +127,9 @@ def test_a_server_without_conditional_writes_is_asked_once_and_loses_no_file(qui
         place.write("a", b"third", new=True)
     assert (place.read("a"), place.read("b")) == (b"first", b"second")
     assert quirks.conditional_writes == 1
+    if code == "NotImplemented":
+        url = new_url("s3")
+        assert_same_bits(qs.run(asian(), url), qs.open_results(url))
 
 
 @pytest.mark.parametrize("code", ["PreconditionFailed", None])
