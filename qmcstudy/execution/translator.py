@@ -39,7 +39,7 @@ def _versions() -> dict[str, str]:
     return own | {name: metadata.version(name) for name in libraries}
 
 
-#: Of each problem, the stored pilots at which its values are checked.
+#: A user's function is checked against this many of its stored pilots, since each takes a call.
 _PILOTS_CHECKED = 4
 
 
@@ -182,7 +182,7 @@ class Translator:
         return f"{order.measurement.name} ({version})" if version else order.measurement.name
 
     def notes(self, state: LedgerState, cells: Collection[Cell]) -> Entry:
-        """What the cells' methods know of their results, where the store has not heard it yet."""
+        """What the cells' methods know of their results, where the store does not have it yet."""
         entry, pilots = Entry(), self.pilots(state, cells)
         for method in dict.fromkeys(cell.integrand for cell in cells):
             integrand, pilot = self._study.integrand(method), pilots.get(method, NO_PILOT)
@@ -192,7 +192,7 @@ class Translator:
                 "certain": integrand.is_certain,
                 "version": integrand.version,
             }
-            note = {name: value for name, value in note.items() if value}
+            note = {name: value for name, value in note.items() if value}  # Most notes are empty.
             stored_key = self._widen.integrand(method)
             if note != state.notes.get(stored_key, {}):
                 entry.notes[stored_key] = note

@@ -220,11 +220,11 @@ def _unlock(descriptor: int) -> None:
 def _remove_dead_leases(place: Place) -> None:
     """Raises InputError, and removes nothing, if any lease is that of a live run."""
     holders = _read_leases(place)
-    in_doubt = [holder for holder in holders if not holder.is_known_to_have_ended()]
-    for holder in in_doubt:
+    may_be_alive = [holder for holder in holders if not holder.is_known_to_have_ended()]
+    for holder in may_be_alive:
         if not holder.has_lapsed():
             raise _leased_error(place, holder)
-    if in_doubt:
+    if may_be_alive:
         time.sleep(_RENEWALS_WATCHED * _renewal_seconds(place))
         for holder in _read_leases(place):
             if holder not in holders:
