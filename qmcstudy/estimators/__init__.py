@@ -1,5 +1,5 @@
 """Estimators: maps of an array of replicates' means, which compose.
 
-It is plain NumPy, and knows nothing of studies, stores or datasets. Both `analysis` and `solve`
+It knows nothing of studies or stores. Both `analysis` and `solve`
 use it, so that each estimator is written once.
 """

@@ -1,43 +1,21 @@
 """Smooth functions of the means, as further quantities."""
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from qmcstudy.analysis.arrays.argument_checks import check_results
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.code.origin import describe
-from qmcstudy.inputs.names import quote, suggest
-
-MeansFunction = Callable[[Mapping[str, Any]], Any]
+from qmcstudy.estimators.functions_of_means import (
+    MeansFunction,
+    of_means,
+    pseudo_values,
+    quantities_read,
+)
+from qmcstudy.inputs.names import quote
 
 # A new quantity inherits these variables from the quantities that it reads: the stored warnings of
 # them all, and the largest of each number.
 _INHERITED = ("caution", "rounding_relative", "fitted_controls", "leverage")
-
-
-class _Means(Mapping[str, xr.DataArray]):
-    """The means by name, as a user's function gets them. It remembers which of them are read."""
-
-    def __init__(self, values: xr.DataArray) -> None:
-        self.array = values
-        self.names_read: list[str] = []
-
-    def __getitem__(self, name: str) -> xr.DataArray:
-        names = list(self)
-        if name not in names:
-            raise InputError(f"there is no quantity {quote(name)}. {suggest(name, names)}")
-        if name not in self.names_read:
-            self.names_read.append(name)
-        return self.array.sel(quantity=name, drop=True)
-
-    def __iter__(self) -> Iterator[str]:
-        return map(str, self.array["quantity"].values)
-
-    def __len__(self) -> int:
-        return self.array.sizes["quantity"]
 
 
 def derive(results: xr.Dataset, /, **functions: MeansFunction) -> xr.Dataset:
@@ -76,50 +54,14 @@ def derive(results: xr.Dataset, /, **functions: MeansFunction) -> xr.Dataset:
     return results
 
 
-def _apply(name: str, function: MeansFunction, means: _Means) -> xr.DataArray:
-    """Call the user's function, and check that it gives one real number for each entry."""
-    template = means.array.isel(quantity=0, drop=True)
-    try:
-        with np.errstate(all="ignore"):
-            found = function(means)
-        if isinstance(found, xr.DataArray):
-            found = found.transpose(*template.dims).values
-        if np.shape(found) != template.shape or np.iscomplexobj(found):
-            raise ValueError("it must give one real number for each entry")
-        return template.copy(data=np.asarray(found, float))
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(
-            f"{name} raised {describe(error)}. It gets arrays, so use NumPy's functions."
-        ) from None
-
-
-def _pseudo_values(
-    name: str, function: MeansFunction, estimate: xr.DataArray, names_read: list[str]
-) -> xr.DataArray:
-    """The jackknife's pseudo-values, from the replicates that have every quantity that is read."""
-    estimate = estimate.where(estimate.sel(quantity=names_read).notnull().all("quantity"))
-    count = estimate.count("replicate")
-    mean = estimate.sum("replicate") / count.where(count > 0)
-    mean_of_others = (mean + (mean - estimate) / (count - 1).clip(1)).transpose(*estimate.dims)
-    of_all = _apply(name, function, _Means(mean))
-    of_others = _apply(name, function, _Means(mean_of_others))
-    values = of_all + (count.max("quantity") - 1) * (of_all - of_others)
-    finite: xr.DataArray = values.where(np.isfinite(values))
-    return finite
-
-
 def _with_quantity(results: xr.Dataset, name: str, function: MeansFunction) -> xr.Dataset:
-    # A first call shows which quantities the function reads.
-    means = _Means(results["estimate"])
-    _apply(name, function, means)
-    new = {"estimate": _pseudo_values(name, function, results["estimate"], means.names_read)}
+    names_read = quantities_read(name, function, results["estimate"])
+    new = {"estimate": pseudo_values(name, function, results["estimate"])}
     for key in map(str, results.data_vars):
         if key in ("exact", "limit"):
-            new[key] = _apply(name, function, _Means(results[key]))
+            new[key] = of_means(name, function, results[key])
         elif key.rstrip("_") in _INHERITED:
-            theirs = results[key].sel(quantity=means.names_read)
+            theirs = results[key].sel(quantity=names_read)
             join = np.fmax.reduce if theirs.dtype.kind == "f" else np.add.reduce
             new[key] = theirs.reduce(join, "quantity")
 
