@@ -66,18 +66,25 @@ class Columns:
     absent: tuple[str, ...] = ()
     #: Names the corrections that the cell's methods have had. Two versions are never mixed.
     version: str = ""
+    #: The kind of statistic, if the one quantity is no mean. Its record is then never joined to
+    #: another: it is of the node [0, n), and holds n times the estimate.
+    statistic: str = ""
+    #: How many further numbers a statistic keeps, just before the seconds.
+    details: int = 0
 
     @property
     def width(self) -> int:
         """The length of a record."""
         q = len(self.quantities)
         co_moments = q * (q + 1) // 2 if self.moments else 0
-        return 2 * q + co_moments + 1
+        return 2 * q + co_moments + self.details + 1
 
     def holds(self, other: "Columns") -> bool:
         """Whether these records have all that the other's have."""
         if other.moments and not self.moments:
             return False
+        if self.statistic or other.statistic:
+            return self == other
         return set(self.quantities) >= set(other.quantities)
 
     def places(self, other: "Columns") -> list[int]:
@@ -116,6 +123,9 @@ class Columns:
         """Return each quantity's mean, along a last axis of length Q."""
         q = len(self.quantities)
         return (records[..., :q] + records[..., q : 2 * q]) / counts
+
+    def details_of(self, records: Records) -> Records:
+        return records[..., -1 - self.details : -1]
 
     def covariances(self, records: Records, counts: Records) -> Records:
         """Return the co-moments over the count of points, along two last axes of length Q."""

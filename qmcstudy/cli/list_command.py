@@ -21,6 +21,7 @@ def list_names(name: str | None) -> None:
         click.echo(example(name))
         return
 
+    from qmcstudy.estimators.statistics.catalogue import STATISTICS
     from qmcstudy.methods.constructions import CONSTRUCTIONS
     from qmcstudy.methods.reductions.catalogue import PLAIN, REDUCTIONS
     from qmcstudy.problems.catalogue import PROBLEMS
@@ -47,6 +48,7 @@ def list_names(name: str | None) -> None:
         "problem kind": problems,
     }
     tables: dict[str, Mapping[str, Any]] = {
+        "statistics": STATISTICS,
         "model": MODELS,
         "greeks": GREEKS,
         "controls": CONTROLS,

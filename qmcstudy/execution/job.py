@@ -7,6 +7,7 @@ import xarray as xr
 
 from qmcstudy.cells import Cell, IntegrandKey
 from qmcstudy.errors import RunError
+from qmcstudy.execution.derived_statistics import derived_entry
 from qmcstudy.execution.runner import Runner
 from qmcstudy.execution.task_queue import TaskQueue
 from qmcstudy.execution.translator import Translator, Wanted
@@ -147,6 +148,8 @@ class Job:
     def publish(self, cells: Collection[Cell] | None = None) -> xr.Dataset:
         """Saves, and returns what has been asked for, or only these cells of it."""
         layouts = self._layouts
+        for layout in layouts:
+            self._writer.add(derived_entry(self.study, self.state, layout))
         if cells is not None:
             keys = {self.translator.key(cell) for cell in cells}
             layouts = [layout.only(keys) for layout in layouts if keys.intersection(layout.cells)]

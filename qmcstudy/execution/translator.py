@@ -1,5 +1,6 @@
 """Converts a study's cells and results to the plain values that a store holds, and back."""
 
+import itertools
 import platform
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
@@ -10,6 +11,7 @@ from importlib import metadata
 import xarray as xr
 
 from qmcstudy.cells import SUITE_AXIS, Cell, IntegrandKey
+from qmcstudy.execution.derived_statistics import with_derived_truths
 from qmcstudy.execution.provenance import provenance
 from qmcstudy.inputs.code.changes import SILENT_CHANGE
 from qmcstudy.inputs.names import quote
@@ -18,11 +20,13 @@ from qmcstudy.methods.pilot import NO_PILOT, Pilot
 from qmcstudy.methods.reductions.catalogue import evaluations_per_point
 from qmcstudy.stopping.catalogue import RULE_NAME
 from qmcstudy.storage.admission import StudyRequest
+from qmcstudy.storage.contents.compressed_sums import CompressedSums
 from qmcstudy.storage.contents.entry import Entry, StoredMeasurement, StoredPilot, StoredSums
 from qmcstudy.storage.contents.layout import CellKey, Layout, Truth, Widening
 from qmcstudy.storage.contents.ledger_state import LedgerState
+from qmcstudy.storage.contents.node_sums import NodeSums
 from qmcstudy.storage.contents.study_identity import fixed_labels
-from qmcstudy.study.blocks import Backlog, Span, backlogs, everything
+from qmcstudy.study.blocks import Backlog, Span, backlogs, everything, whole_replicates
 from qmcstudy.study.fixed_values import fixed_value
 from qmcstudy.study.identity import description, identity, sequence_identity
 from qmcstudy.study.study import Study
@@ -53,7 +57,7 @@ class Translator:
         self._sequence_definitions = {
             label: sequence_identity(family) for label, family in families.items()
         }
-        problems = [each.problem for each in study.definitions.specifications.values()]
+        specifications = study.definitions.specifications.values()
         reductions = map(str, study.axes["variance_reduction"])
         stated = identity(study)
         self.layout = Layout(
@@ -71,8 +75,13 @@ class Translator:
                 for label, family in families.items()
             },
             evaluations={name: evaluations_per_point(name) for name in reductions},
-            roles={name: role for each in problems for name, role in each.roles().items()},
-            truths=[Truth(setting, *truths) for setting, truths in study.truths().items()],
+            roles={
+                name: role for each in specifications for name, role in study.roles(each).items()
+            },
+            truths=[
+                with_derived_truths(study, Truth(setting, *truths))
+                for setting, truths in study.truths().items()
+            ],
             study=description(study),
             versions=_versions(),
             identity=stated,
@@ -138,13 +147,20 @@ class Translator:
         def missing(
             cell: Cell, series: int, sizes: tuple[int, ...], replicates: int
         ) -> tuple[Span, ...]:
-            key = self.key(cell)
-            stored = state.sums.get(key, {}).get(series)
-            if stored is not None:
-                node_sums = stored.for_quantities(state.roles(self.layout, key))
-                if node_sums is not None:
-                    return tuple(Span(*gap) for gap in node_sums.gaps(sizes, replicates))
-            return everything(cell, series, sizes, replicates)
+            key, integrand = self.key(cell), self._study.integrand(cell)
+            stored = state.sums.get(key, {})
+            needed: list[tuple[NodeSums | None, tuple[int, ...]]] = []
+            if integrand.has_means:
+                of_series = stored.get(series, CompressedSums())
+                needed.append((of_series.for_quantities(state.roles(self.layout, key)), sizes))
+            for name, n in itertools.product(integrand.statistics, sizes):
+                needed.append((stored.get(n, CompressedSums()).for_statistic(name), (n,)))
+            gaps = []
+            for node_sums, own_sizes in needed:
+                if node_sums is None:
+                    return everything(cell, series, sizes, replicates)
+                gaps += [Span(*gap) for gap in node_sums.gaps(own_sizes, replicates)]
+            return whole_replicates(gaps, sizes[-1]) if integrand.statistics else tuple(gaps)
 
         return list(backlogs(self._study, missing, wanted))
 
@@ -164,7 +180,7 @@ class Translator:
             return found
         for key in {cell.integrand for cell in cells}:
             integrand = self._study.integrand(key)
-            if stored := state.pilots.get((self._widen.integrand(key), integrand.version)):
+            if stored := state.pilots.get((self._widen.integrand(key), integrand.pilot_version)):
                 found[key] = integrand.restore_pilot(stored.arrays)
         return found
 
@@ -202,7 +218,10 @@ class Translator:
         """What the store keeps of a task's outcome."""
         entry = Entry(failures={self.key(cell): cause for cell, cause in failures.items()})
         for key, pilot in outcome.fitted.items():
-            stored_key, version = self._widen.integrand(key), self._study.integrand(key).version
+            stored_key, version = (
+                self._widen.integrand(key),
+                self._study.integrand(key).pilot_version,
+            )
             entry.pilots.append(
                 StoredPilot(stored_key, version, pilot.arrays(), pilot.output_names())
             )

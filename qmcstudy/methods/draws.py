@@ -5,12 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qmcstudy.estimators.statistics.statistic import Sample
+from qmcstudy.errors import InputError
+from qmcstudy.inputs.names import quote, suggest
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage, linear_combination
-
-#: The name of the weights among the rows of a whole sample.
-_WEIGHT_ROW = "(likelihood ratio)"
 
 
 @dataclass(frozen=True)
@@ -20,6 +18,17 @@ class Draw:
     values: Mapping[str, Stage]
     #: The likelihood ratio, or None if the points have the problem's own distribution.
     weight: Stage | None = None
+
+    def value(self, quantity: str | None) -> Stage:
+        """The quantity that a statistic is `of`. None stands for the first."""
+        if quantity is None:
+            return next(iter(self.values.values()))
+        if quantity not in self.values:
+            raise InputError(
+                f"a statistic is of {quote(quantity)}, but there is no such quantity. "
+                f"{suggest(quantity, self.values)}"
+            )
+        return self.values[quantity]
 
     def weighted(self, quantity: str) -> Stage:
         value = self.values[quantity]
@@ -48,19 +57,3 @@ def point_means(draws: Sequence[Draw]) -> dict[str, Stage]:
         name: linear_combination([(share, draw.weighted(name)) for draw in draws])
         for name in first.values
     }
-
-
-def sample_rows(draws: Sequence[Draw], quantities: Sequence[str]) -> list[tuple[str, Stage]]:
-    """Every draw's values of these quantities, and its weight, as named rows."""
-    rows = [(name, draw.values[name]) for name in quantities for draw in draws]
-    return rows + [(_WEIGHT_ROW, draw.weight) for draw in draws if draw.weight is not None]
-
-
-def sample_of(quantity: str, names: Sequence[str], rows: Floats) -> Sample:
-    """One quantity's sample, from the names and the evaluated rows of `sample_rows`."""
-
-    def joined(name: str) -> Floats:
-        first = names.index(name)
-        return rows[first : first + names.count(name)].ravel()
-
-    return Sample(joined(quantity), joined(_WEIGHT_ROW) if _WEIGHT_ROW in names else None)

@@ -4,20 +4,22 @@ uniforms -> normals -> rotation -> variance reductions -> problem -> draws
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 from qmcstudy.errors import InputError
-from qmcstudy.estimators.statistics.statistic import Statistic
+from qmcstudy.estimators.statistics.statistic import Statistic, Tail
 from qmcstudy.inputs.code.labelled_function import OwnFunction
+from qmcstudy.inputs.names import quote
+from qmcstudy.inputs.numbers import size
 from qmcstudy.kernels.stages import Stage, meter, source
 from qmcstudy.measurements import Arrays
 from qmcstudy.methods import own_construction
 from qmcstudy.methods.constructions import ROTATIONS, fit_rotation
 from qmcstudy.methods.draws import Draw, Sampler, point_means
-from qmcstudy.methods.pilot import NO_PILOT, Pilot, stored_evaluations
+from qmcstudy.methods.pilot import NO_PILOT, Pilot, stored_evaluations, stored_for
 from qmcstudy.methods.plain_integrand import PlainIntegrand
-from qmcstudy.methods.reductions.catalogue import PLAIN, reductions_of
+from qmcstudy.methods.reductions.catalogue import PLAIN, evaluations_per_point, reductions_of
 from qmcstudy.methods.reductions.reduction import Reduction
 from qmcstudy.methods.rotations.rotation import Rotation
 from qmcstudy.paths.motion import PATH_CONSTRUCTIONS
@@ -46,6 +48,8 @@ class Integrand:
     variance_reduction: str = PLAIN
     #: The construction, if it is the user's.
     own: OwnFunction | None = None
+    #: Those of the study's [statistics].
+    asked_statistics: Mapping[str, Statistic] = field(default_factory=dict)
 
     @property
     def reductions(self) -> tuple[Reduction, ...]:
@@ -62,7 +66,33 @@ class Integrand:
     @property
     def statistics(self) -> Mapping[str, Statistic]:
         own = self.specification.problem.offers(HasStatistics)
-        return own.statistics() if own else {}
+        return {**own.statistics(), **self.asked_statistics} if own else self.asked_statistics
+
+    @property
+    def has_means(self) -> bool:
+        """Whether the means of the problem's quantities are among its results."""
+        return self.specification.problem.offers(HasStatistics) is None
+
+    @cached_property
+    def _tails(self) -> list[Tail]:
+        """Those that get draws of their own."""
+        tails = dict.fromkeys(each.tail for each in self.statistics.values())
+        if not tails or not any(each.aims(self._plain(NO_PILOT)) for each in self.reductions):
+            return []
+        return [tail for tail in tails if tail is not None]
+
+    def aim_of(self, statistic: Statistic) -> Tail | None:
+        """The tail whose draws a statistic is computed from, or None for those of the means."""
+        return statistic.tail if statistic.tail in self._tails else None
+
+    @property
+    def _aims(self) -> list[Tail | None]:
+        needs_plain = self.has_means or None in map(self.aim_of, self.statistics.values())
+        return [None, *self._tails] if needs_plain else [*self._tails]
+
+    @property
+    def evaluations_per_point(self) -> int:
+        return evaluations_per_point(self.variance_reduction) * len(self._aims)
 
     @property
     def is_gaussian(self) -> bool:
@@ -81,10 +111,12 @@ class Integrand:
         """Raise InputError for what cannot be computed with up to n points."""
         for reduction in self.reductions:
             reduction.check(self._plain(NO_PILOT))
-        if self.statistics and n > MAX_WHOLE_SAMPLE:
+        samples = {(each.of, self.aim_of(each)) for each in self.statistics.values()}
+        rows = len(samples) * evaluations_per_point(self.variance_reduction)
+        if rows * n > MAX_WHOLE_SAMPLE:
             raise InputError(
-                f"{self.specification.kind} holds a replicate's whole sample in memory, "
-                "so n is limited to 2^26. Lower n and add replicates."
+                "a statistic holds a replicate's whole sample in memory, so here n is limited to "
+                f"{size(MAX_WHOLE_SAMPLE // rows)}. Lower n and add replicates."
             )
 
     # The pilot
@@ -105,38 +137,57 @@ class Integrand:
             given = self.specification.problem
             rotation = fit_rotation(given, self.construction, self.dimension, seed, pilot.problem)
             pilot = replace(pilot, rotation=rotation)
-        plain = self._plain(pilot)
+        fits = {aim: self._fit_reductions(self._plain(pilot, aim), seed) for aim in self._aims}
+        return replace(
+            pilot,
+            reductions=fits.get(None, {}),
+            tails={tail: fits[tail] for tail in self._tails},
+            evaluations=meter.calls or meter.points,
+        )
+
+    def _fit_reductions(self, plain: PlainIntegrand, seed: int) -> dict[str, Fit]:
         sampler: Sampler = plain.draws
         fits: dict[str, Fit] = {}
         for reduction in reversed(self.reductions):
             if reduction.needs_pilot:
                 fits[reduction.name] = reduction.fit(plain, sampler, seed)
             sampler = reduction.wrap(plain, sampler, fits.get(reduction.name))
-        return replace(pilot, reductions=fits, evaluations=meter.calls or meter.points)
+        return fits
+
+    @property
+    def pilot_version(self) -> str:
+        """What a store keeps the pilot under. Another study's tails need another pilot."""
+        parts = [self.version, *(f"{aim.name if aim else 'means'}" for aim in self._aims)]
+        return "; ".join(parts) if self._tails else self.version
 
     def restore_pilot(self, arrays: Arrays) -> Pilot:
+        def restored(own: Arrays) -> dict[str, Fit]:
+            return {each.name: each.restore(own) for each in self.reductions if each.needs_pilot}
+
         fitting = self.problem.offers(NeedsPilot)
         return Pilot(
             problem=fitting.restore(arrays) if fitting else None,
             rotation=Rotation.restore(arrays) if self.construction in ROTATIONS else None,
-            reductions={x.name: x.restore(arrays) for x in self.reductions if x.needs_pilot},
+            reductions=restored(arrays) if None in self._aims else {},
+            tails={tail: restored(stored_for(tail, arrays)) for tail in self._tails},
             evaluations=stored_evaluations(arrays),
         )
 
     # The stages
 
-    def draws(self, uniforms: Stage, pilot: Pilot) -> list[Draw]:
-        plain = self._plain(pilot)
+    def draws(self, uniforms: Stage, pilot: Pilot, aim: Tail | None = None) -> list[Draw]:
+        plain = self._plain(pilot, aim)
+        fits = pilot.reductions if aim is None else pilot.tails[aim]
         sampler: Sampler = plain.draws
         for reduction in reversed(self.reductions):
-            sampler = reduction.wrap(plain, sampler, pilot.reductions.get(reduction.name))
+            sampler = reduction.wrap(plain, sampler, fits.get(reduction.name))
         return sampler(plain.turn(normals(uniforms)) if self.is_gaussian else uniforms)
 
     def stages(self, uniforms: Stage, pilot: Pilot) -> dict[str, Stage]:
         """For each quantity, the stage whose mean over the points estimates its integral."""
-        return point_means(self.draws(uniforms, pilot))
+        return point_means(self.draws(uniforms, pilot, self._aims[0]))
 
-    def _plain(self, pilot: Pilot) -> PlainIntegrand:
+    def _plain(self, pilot: Pilot, aim: Tail | None = None) -> PlainIntegrand:
         is_path_construction = self.construction in PATH_CONSTRUCTIONS
         return PlainIntegrand(
             self.problem,
@@ -147,6 +198,7 @@ class Integrand:
             statistics=self.statistics,
             fit=pilot.problem,
             turn=self._turn(pilot),
+            tail=aim,
         )
 
     def _turn(self, pilot: Pilot) -> Turn:
@@ -176,7 +228,25 @@ class Integrand:
             found = [each for each in found if each.kind != WarningKind.HEAVY_TAIL]
         for reduction in self.reductions:
             found = found + reduction.warnings(pilot.reductions.get(reduction.name))
+        for name, statistic in self.statistics.items():
+            found = found + self._statistic_warnings(name, statistic, pilot)
         return found
+
+    def _statistic_warnings(
+        self, name: str, statistic: Statistic, pilot: Pilot
+    ) -> list[CellWarning]:
+        if aim := self.aim_of(statistic):
+            fits = pilot.tails.get(aim, {})
+            found = [x for each in self.reductions for x in each.warnings(fits.get(each.name))]
+            return [each._replace(quantity=name) for each in found]
+        if not statistic.least_points or any(each.has_weights for each in self.reductions):
+            return []
+        text = (
+            f"below n = {statistic.least_points:,}, a replicate has too few points in the tail of "
+            f"{quote(name)}. Its own estimate is then biased, and an end of the pooled interval "
+            'may be infinite. Raise n, or use variance_reduction = "importance".'
+        )
+        return [CellWarning(WarningKind.TOO_FEW_IN_TAIL, text, name, statistic.least_points)]
 
     def rounding(self, pilot: Pilot) -> dict[str, Rounding]:
         """For the quantities whose values are coarser than doubles of their size."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from qmcstudy.estimators.statistics.statistic import Tail
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.measurements import Arrays
 from qmcstudy.methods.rotations.rotation import Rotation
@@ -19,6 +20,8 @@ class Pilot:
     rotation: Rotation | None = None
     #: By the name of the variance reduction.
     reductions: Mapping[str, Fit] = field(default_factory=dict)
+    #: What takes the place of `reductions` for the statistics of each tail.
+    tails: Mapping[Tail, Mapping[str, Fit]] = field(default_factory=dict)
     #: How many times the fitting evaluated the integrand.
     evaluations: int = 0
 
@@ -28,6 +31,9 @@ class Pilot:
         for fit in (self.problem, self.rotation, *self.reductions.values()):
             if fit is not None:
                 arrays |= fit.arrays()
+        for tail, fits in self.tails.items():
+            for fit in fits.values():
+                arrays |= {_prefix(tail) + name: array for name, array in fit.arrays().items()}
         return arrays | {_EVALUATIONS: np.array([self.evaluations], float)}
 
     def output_names(self) -> tuple[str, ...]:
@@ -36,6 +42,15 @@ class Pilot:
 
 #: Stands for the pilot of a cell that needs none, or that has not had its own yet.
 NO_PILOT = Pilot()
+
+
+def _prefix(tail: Tail) -> str:
+    return f"for {tail.name}: "
+
+
+def stored_for(tail: Tail, arrays: Arrays) -> Arrays:
+    prefix = _prefix(tail)
+    return {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
 
 
 def stored_evaluations(arrays: Arrays) -> int:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from qmcstudy.estimators.statistics.statistic import Statistic
+from qmcstudy.estimators.statistics.statistic import Statistic, Tail
 from qmcstudy.kernels.stages import Stage
 from qmcstudy.methods.draws import Draw
 from qmcstudy.paths.normal import uniforms_of
@@ -26,6 +26,8 @@ class PlainIntegrand:
     fit: Fit | None
     #: The rotation that has been applied to the points' normals.
     turn: Turn
+    #: What a pilot should aim at. None stands for the mean of the first quantity.
+    tail: Tail | None = None
 
     def source(self, coordinates: Stage) -> Source:
         if self.is_gaussian and self.problem.coordinates != "normal":

@@ -1,7 +1,7 @@
 """The planner: which blocks a study still needs, cut to size only as they are handed out."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -48,7 +48,7 @@ class SharedPoints:
     #: The n values that they give: all of an extensible sequence, or one of a fixed-size set.
     sizes: tuple[int, ...]
     extensible: bool
-    #: Whether a replicate must be evaluated in one piece.
+    #: Whether a replicate must be evaluated in one piece, from its first point, for statistics.
     whole_sample: bool = False
     #: The most points in a tile.
     most_points: int = MAX_TILE_POINTS
@@ -69,7 +69,7 @@ class SharedPoints:
         Tiles start at multiples of this, and of `tile`, however the work is cut up. So even code
         whose rounding depends on a point's place in the tile, like BLAS, always gives one result.
         """
-        return 1 if self.whole_sample else max(self.tile >> (self.sizes[-1] - 1).bit_length(), 1)
+        return max(self.tile >> (self.sizes[-1] - 1).bit_length(), 1)
 
     @property
     def cost(self) -> float:
@@ -132,6 +132,17 @@ def everything(
     return (Span(range(replicates), 0, sizes[-1]),)
 
 
+def whole_replicates(gaps: Iterable[Span], n: int) -> tuple[Span, ...]:
+    """All n points of each replicate that lacks any."""
+    merged: list[range] = []
+    for replicates in sorted((gap.replicates for gap in gaps), key=lambda each: each.start):
+        if merged and replicates.start <= merged[-1].stop:
+            earlier = merged.pop()
+            replicates = range(earlier.start, max(earlier.stop, replicates.stop))
+        merged.append(replicates)
+    return tuple(Span(replicates, 0, n) for replicates in merged)
+
+
 class _Manner(NamedTuple):
     """How a cell walks through its points. Cells can walk together only if this is equal."""
 
@@ -175,7 +186,7 @@ def backlogs(
         alike.setdefault(_manner(definitions, cell, sizes), []).append(cell)
     for manner, cells in alike.items():
         cells.sort(key=lambda cell: cell.method)
-        extensible = definitions.family(manner.points).extensible and not manner.whole_sample
+        extensible = definitions.family(manner.points).extensible
         replicates = study.replicates_of(cells[0])
         for sizes in [manner.sizes] if extensible else [(n,) for n in manner.sizes]:
             work = SharedPoints((), sizes, extensible, manner.whole_sample, manner.most_points)

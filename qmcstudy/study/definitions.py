@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from qmcstudy.cells import SUITE_AXIS, Cell, IntegrandKey, Points, Setting, describe
+from qmcstudy.estimators.statistics.statistic import Statistic
 from qmcstudy.inputs.code.labelled_function import OwnFunction
 from qmcstudy.methods.integrand import Integrand
 from qmcstudy.problems.problem import Problem
@@ -26,6 +27,7 @@ class Definitions:
     own: dict[tuple[str, str], OwnFunction] = field(default_factory=dict)
     #: The evaluations in a cell, of which checks of a user's function take a small share.
     effort: int = 0
+    statistics: dict[str, Statistic] = field(default_factory=dict)
 
     def member(self, swept: tuple[Label, ...]) -> str:
         """The label of the suite's problem that these swept values belong to, or ""."""
@@ -53,6 +55,7 @@ class Definitions:
             method.construction,
             method.variance_reduction,
             own,
+            self.statistics,
         )
 
     def family(self, points: Points) -> Sequence:

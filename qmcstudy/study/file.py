@@ -56,7 +56,9 @@ def read_tables(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{printable(path)} is a folder. Give the study's TOML file.")
     text = read_text(path, MAX_FILE_BYTES)
     with where(printable(path)):
-        return match_keys(_parse(text), ["seed", "replicates", "problem", "grid", "stop"])
+        return match_keys(
+            _parse(text), ["seed", "replicates", "problem", "grid", "statistics", "stop"]
+        )
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -22,7 +22,7 @@ def identity(study: Study) -> dict[str, Any]:
     problems = {
         label: {
             "kind": each.kind,
-            "roles": each.problem.roles(),
+            "roles": study.roles(each),
             **each.identity(definitions.swept),
         }
         for label, each in definitions.members().items()
@@ -32,6 +32,8 @@ def identity(study: Study) -> dict[str, Any]:
         for (axis, label), own in _own_methods(definitions).items()
     }
     whole = {"seed": definitions.seed, "swept": definitions.swept, "problems": problems}
+    if statistics := study.statistics_table.identity():
+        whole["statistics"] = statistics
     return dict(json.loads(json.dumps(whole | {"methods": methods})))
 
 
@@ -77,6 +79,8 @@ def description(study: Study) -> dict[str, Any]:
         return None if value is None else getattr(value, "__qualname__", None) or str(value)[:200]
 
     tables = {"problem": plain(study.problem), "grid": plain(study.grid)}
+    if study.statistics:
+        tables["statistics"] = plain(study.statistics)
     if study.stop:
         tables["stop"] = study.stop
     return {"seed": study.seed, "replicates": study.replicates, **tables}

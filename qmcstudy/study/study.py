@@ -14,6 +14,7 @@ from qmcstudy.inputs.names import printable, quote
 from qmcstudy.inputs.numbers import by_quantity, size, whole_between
 from qmcstudy.inputs.parameters import match_keys, where
 from qmcstudy.methods.integrand import Integrand
+from qmcstudy.problems.specification import Specification
 from qmcstudy.sequences.catalogue import MAX_SEED
 from qmcstudy.study import axes
 from qmcstudy.study.axes import Label
@@ -23,6 +24,7 @@ from qmcstudy.study.display import html_table, text_table
 from qmcstudy.study.grid import lacking, pair_up, read_stop, take_named_axes, typo
 from qmcstudy.study.limits import MAX_CELLS, MAX_ENTRIES, MAX_REPLICATES
 from qmcstudy.study.samples import sample_own_methods
+from qmcstudy.study.statistics_table import StatisticsTable
 from qmcstudy.study.study_warnings import study_warnings
 from qmcstudy.study.sweep import read_sweep
 
@@ -48,6 +50,7 @@ class Study:
         seed: int = 0,
         *,
         stop: Mapping[str, Any] | None = None,
+        statistics: Mapping[str, Any] | None = None,
         folder: str | os.PathLike[str] | None = None,
     ) -> None:
         base = None if folder is None else Path(folder)
@@ -57,6 +60,9 @@ class Study:
             self._replicates = whole_between(replicates, 1, MAX_REPLICATES)
         with where("[stop]"):
             self.stop = None if stop is None else read_stop(stop, self._replicates)
+        with where("[statistics]"):
+            self.statistics_table = StatisticsTable.read(statistics or {}, base)
+        self.statistics = dict(statistics or {})
         with where("[grid]"):
             swept = match_keys(grid, [*AXES, "n"], others=True)
         named = take_named_axes(swept, base)
@@ -96,7 +102,11 @@ class Study:
             suite=suite,
             own=own,
             effort=self._replicates * self.sizes[-1],
+            statistics=self.statistics_table.statistics,
         )
+        with where("[statistics]"):
+            for specification in self.definitions.members().values():
+                self.statistics_table.check(specification)
         self._choices = choose_methods(self.definitions, named)
         integrands = self._choices.integrands
         self.skipped += self._choices.skipped
@@ -148,6 +158,10 @@ class Study:
     def integrand(self, key: Cell | IntegrandKey) -> Integrand:
         return self.definitions.integrand(key)
 
+    def roles(self, specification: Specification) -> dict[str, str]:
+        """The quantities of one of its problems that are known before anything runs."""
+        return {**specification.problem.roles(), **self.statistics_table.roles()}
+
     def replicates_of(self, cell: Cell) -> int:
         return 1 if self.definitions.deterministic(cell.points) else self._replicates
 
@@ -181,9 +195,11 @@ class Study:
 
     def _check_size(self) -> None:
         members = self.definitions.members().values()
-        roles = {name: role for each in members for name, role in each.problem.roles().items()}
+        roles = {name: role for each in members for name, role in self.roles(each).items()}
         quantities = len(roles.keys() | {"value"})
         per_entry = quantities * (1 + quantities * ("control" in roles.values()))
+        statistics = self.integrand(self._cells[0]).statistics.values()
+        per_entry += len(statistics) * max((each.detail_count for each in statistics), default=0)
         shape = [*map(len, self.axes.values()), len(self.sizes), self._replicates, per_entry]
         if math.prod(shape) > MAX_ENTRIES:
             raise InputError(

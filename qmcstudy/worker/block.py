@@ -1,21 +1,18 @@
 """Evaluating one block: from its tiles to the sums that the ledger keeps."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from qmcstudy.estimators.statistics.statistic import Statistic
 from qmcstudy.kernels.jit import Floats
-from qmcstudy.methods.draws import sample_of
 from qmcstudy.study.blocks import Span
 from qmcstudy.sums import Columns, Node, Sums, nodes_between
 from qmcstudy.worker.reduce import reduce_tile
 from qmcstudy.worker.task import Block, Outcome
-from qmcstudy.worker.tiles import FAULTS, Tiles, explain
-from qmcstudy.worker.timing import Stopwatch
+from qmcstudy.worker.tiles import Tiles
 
 Stop = Callable[[], bool]
 
@@ -35,7 +32,7 @@ def _nodes(start: int, stop: int, sizes: tuple[int, ...]) -> Iterator[Node]:
         yield from nodes_between(low, high)
 
 
-def evaluate_means(tiles: Tiles, block: Block, stop: Stop, outcome: Outcome) -> None:
+def evaluate_block(tiles: Tiles, block: Block, stop: Stop, outcome: Outcome) -> None:
     """Go through the block a tile at a time, until it ends or `stop` says so."""
     work, span = block.work, block.span
     pieces = _aligned_pieces(span.start, span.stop, work.tile)
@@ -58,15 +55,20 @@ def evaluate_means(tiles: Tiles, block: Block, stop: Stop, outcome: Outcome) -> 
 
     done = 0
     for batch, piece in np.ndindex(len(batches), len(pieces)):
-        if not tiles.any_left or (done and stop()):
+        may_stop = done > 0 and (piece == 0 or not work.whole_sample)
+        if not tiles.any_left or (may_stop and stop()):
             break
         first, last = (end - span.replicates.start for end in batches[batch])
         start, count, leaf, nodes = layouts[piece]
         for cell, values in tiles.run(
             keys[first:last], start, count, seconds[piece, batch]
         ).items():
-            if not reduce_tile(records[cell], leaf, first, values, count, nodes):
+            means = len(tiles.columns[cell].quantities)
+            is_finite = reduce_tile(records[cell], leaf, first, values[:means], count, nodes)
+            if not is_finite or (cell in tiles.samples and not np.isfinite(values).all()):
                 tiles.reject(cell, values, range(*batches[batch]), start)
+            elif cell in tiles.samples:
+                tiles.samples[cell].add(range(*batches[batch]), start, values[means:])
         done += 1
 
     finished, unfinished = _split(span, batches, pieces, done if tiles.any_left else 0)
@@ -85,8 +87,14 @@ def evaluate_means(tiles: Tiles, block: Block, stop: Stop, outcome: Outcome) -> 
         for part in finished:
             at = part.replicates.start - span.replicates.start
             own_records = records[cell][:, at : at + len(part.replicates)]
-            sums = _gather(tiles.columns[cell], leaves, own_records, part, work.sizes)
-            outcome.sums.append((cell, work.series, sums))
+            samples = tiles.samples.get(cell)
+            if samples is None or samples.has_means:
+                sums = _gather(tiles.columns[cell], leaves, own_records, part, work.sizes)
+                outcome.sums.append((cell, work.series, sums))
+            if samples is not None:
+                elapsed = np.cumsum(own_records[..., -1], axis=0)
+                up_to = {end: so_far for (_, end), so_far in zip(leaves, elapsed, strict=True)}
+                outcome.sums += [(cell, *each) for each in samples.sums(part.replicates, up_to)]
 
 
 def _split(
@@ -120,49 +128,3 @@ def _gather(
             level = columns.join(level[::2], each, level[1::2], each)
         joined[at] = level[0]
     return Sums(columns, span.replicates, nodes, joined)
-
-
-def evaluate_statistics(
-    tiles: Tiles, statistics: Mapping[str, Statistic], block: Block, stop: Stop, outcome: Outcome
-) -> None:
-    """Whole replicates of one cell. A statistic is kept as n times itself, like a mean's sum."""
-    span, n, (cell,) = block.span, block.span.stop, block.work.cells
-    if not tiles.any_left:
-        return
-    columns = Columns(tuple(statistics), version=tiles.columns[cell].version)
-    row_names = tiles.columns[cell].quantities
-    sample = np.empty((len(row_names), n))
-    records: list[list[float]] = []
-    found: dict[str, float] = {}
-
-    def estimate() -> None:
-        for name, statistic in statistics.items():
-            found[name] = statistic.estimate(sample_of(statistic.of, row_names, sample))
-
-    for replicate in span.replicates:
-        if records and stop():
-            rest = replace(span, replicates=range(replicate, span.replicates.stop))
-            outcome.left.append(replace(block, span=rest))
-            break
-        one, total = range(replicate, replicate + 1), 0.0
-        keys, seconds = tiles.keys(one), np.zeros(tiles.steps)
-        for low, high in _aligned_pieces(0, n, block.work.tile):
-            for values in tiles.run(keys, low, high - low, seconds).values():
-                sample[:, low:high] = values
-                if not np.isfinite(values).all():
-                    tiles.reject(cell, values, one, low)
-            if not tiles.any_left:
-                return
-            total += seconds.sum()
-        try:
-            total += Stopwatch().time(estimate, ())
-        except FAULTS as error:
-            tiles.failures[cell] = explain(error)
-            return
-        sums = [found[name] * n for name in columns.quantities]
-        records.append([*sums, *[0.0] * len(sums), total])
-    done = span.replicates[: len(records)]
-    outcome.sums.append(
-        (cell, block.work.series, Sums(columns, done, ((0, n),), np.array([records])))
-    )
-    outcome.speeds.append((block.number, len(done) * n, sum(record[-1] for record in records)))

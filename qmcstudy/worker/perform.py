@@ -10,7 +10,7 @@ from qmcstudy.methods.pilot import NO_PILOT, Pilot
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.worker.allocator import keep_freed_memory
 from qmcstudy.worker.blas import one_blas_thread
-from qmcstudy.worker.block import evaluate_means, evaluate_statistics
+from qmcstudy.worker.block import evaluate_block
 from qmcstudy.worker.evaluator import CellEvaluator
 from qmcstudy.worker.task import Outcome, Task
 from qmcstudy.worker.tiles import FAULTS, Tiles, explain
@@ -43,11 +43,7 @@ def perform(definitions: Definitions, task: Task, halt: threading.Event | None =
                 outcome.left += task.blocks[at:]
                 break
             tiles = Tiles(definitions, block.work, task.fitted)
-            if block.work.whole_sample:
-                statistics = definitions.integrand(block.work.cells[0]).statistics
-                evaluate_statistics(tiles, statistics, block, stop, outcome)
-            else:
-                evaluate_means(tiles, block, stop, outcome)
+            evaluate_block(tiles, block, stop, outcome)
             outcome.failures |= tiles.failures
     return outcome
 

@@ -7,9 +7,9 @@ import numpy as np
 from qmcstudy.cells import Cell, IntegrandKey
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.code.origin import describe
+from qmcstudy.inputs.names import quote
 from qmcstudy.kernels.jit import Floats, Words
 from qmcstudy.kernels.stages import Program, Stage, source
-from qmcstudy.methods.draws import sample_rows
 from qmcstudy.methods.integrand import Integrand
 from qmcstudy.methods.pilot import NO_PILOT, Pilot
 from qmcstudy.problems.user.outputs import BadReturn
@@ -19,6 +19,7 @@ from qmcstudy.sums import Columns
 from qmcstudy.worker.cell_points import CellPoints
 from qmcstudy.worker.evaluator import not_finite
 from qmcstudy.worker.timing import Stopwatch
+from qmcstudy.worker.whole_samples import WholeSamples
 
 #: A user's function may even call sys.exit.
 FAULTS = (Exception, SystemExit)
@@ -36,16 +37,13 @@ def _stack(out: Floats, *rows: Floats) -> None:
 def _for_means(integrand: Integrand, start: Stage, pilot: Pilot) -> tuple[Columns, list[Stage]]:
     stages, roles = integrand.stages(start, pilot), integrand.problem.roles()
     absent = tuple(name for name in roles if name not in stages)
+    for name in integrand.asked_statistics:
+        if name in stages:
+            raise InputError(
+                f"the function returns {quote(name)}, as [statistics] does. Rename one"
+            )
     has_controls = "control" in roles.values()
     return Columns(tuple(stages), has_controls, absent, integrand.version), list(stages.values())
-
-
-def _for_statistics(
-    integrand: Integrand, start: Stage, pilot: Pilot
-) -> tuple[Columns, list[Stage]]:
-    quantities = list(dict.fromkeys(each.of for each in integrand.statistics.values()))
-    names, stages = zip(*sample_rows(integrand.draws(start, pilot), quantities), strict=True)
-    return Columns(names, version=integrand.version), list(stages)
 
 
 class Tiles:
@@ -56,16 +54,20 @@ class Tiles:
     ) -> None:
         self.failures: dict[Cell, str] = {}
         self.columns: dict[Cell, Columns] = {}
+        #: For the cells with statistics. Their rows follow those of the columns.
+        self.samples: dict[Cell, WholeSamples] = {}
         lead = work.cells[0]
         self._points = CellPoints(definitions, lead, work.sizes[0])
 
         start = source(lead.dimension)
         outputs: dict[Cell, Stage] = {}
-        rows_of = _for_statistics if work.whole_sample else _for_means
         for cell in work.cells:
-            pilot = fitted.get(cell.integrand, NO_PILOT)
+            integrand, pilot = definitions.integrand(cell), fitted.get(cell.integrand, NO_PILOT)
             try:
-                self.columns[cell], rows = rows_of(definitions.integrand(cell), start, pilot)
+                self.columns[cell], rows = _for_means(integrand, start, pilot)
+                if work.whole_sample:
+                    self.samples[cell] = WholeSamples(integrand, start, pilot, work.sizes)
+                    rows += self.samples[cell].stages
             except FAULTS as error:
                 self.failures[cell] = explain(error)
                 continue
@@ -113,7 +115,10 @@ class Tiles:
             return
         column, quantity = bad[0]
         replicate, index = divmod(int(column), values.shape[1] // len(replicates))
-        fault = not_finite(self.columns[cell].quantities[quantity], values[quantity, column])
+        names = list(self.columns[cell].quantities)
+        if cell in self.samples:
+            names += self.samples[cell].names
+        fault = not_finite(names[quantity], values[quantity, column])
         index += start + self._points.first_index
         self._fail(
             cell, f"{fault} at the point with index {index} of replicate {replicates[replicate]}"

@@ -19,6 +19,8 @@ Indices = NDArray[np.intp]
 # These axes say how an integral is estimated. The other axes, the setting, say which integral.
 METHOD_AXES = ("sequence", "randomisation", "construction", "variance_reduction")
 
+_LARGE_AND_SELDOM_USED = ("covariance", "coefficient", "statistic_details")
+
 # A batch holds about this many estimates, which is 1 MiB, so that its temporaries stay in cache.
 _ESTIMATES_IN_A_BATCH = 2**17
 
@@ -59,7 +61,7 @@ class CellArrays:
     @classmethod
     def of(cls, results: xr.Dataset) -> "CellArrays":
         check_results(results)
-        data = results.drop_vars(["covariance", "coefficient"], errors="ignore").compute()
+        data = results.drop_vars(_LARGE_AND_SELDOM_USED, errors="ignore").compute()
         data = _with_dimension(_with_dimension(data, "n"), "replicate")
         if (np.diff(data["n"].values) < 0).any():
             data = data.sortby("n")

@@ -9,8 +9,9 @@ from qmcstudy.analysis.arrays.cell_arrays import CellArrays, Floats
 from qmcstudy.analysis.comparison.gain import gains_over_monte_carlo
 from qmcstudy.analysis.uncertainty.accuracy import Accuracy, measure_accuracy, t_quantile
 from qmcstudy.analysis.uncertainty.jackknife import can_jackknife, influences, standard_error
+from qmcstudy.analysis.uncertainty.pooled import PooledArrays, pool_statistics
 from qmcstudy.analysis.uncertainty.result_warnings import warnings_at_each_size
-from qmcstudy.analysis.wording.warning_phrases import in_words
+from qmcstudy.analysis.wording.warning_phrases import RaisedWarnings, StandardWarning, in_words
 
 
 @np.errstate(all="ignore")
@@ -22,7 +23,8 @@ def summarise(results: xr.Dataset, *, level: float = 0.95) -> xr.Dataset:
     is returned has these variables for every cell, quantity and n:
 
     - `estimate`, `stderr`, `ci_low`, `ci_high`: the mean of the finished `replicates`, its
-      standard error and its interval;
+      standard error and its interval. A statistic, such as a quantile, is estimated from the
+      replicates pooled instead, and its `stderr` is its interval's half-width over t;
     - `rmse`, `rmse_low`, `rmse_high`: the error of one replicate, about `exact` where that is
       known, else the replicates' standard deviation;
     - `gain`, `efficiency`: the variance of plain Monte Carlo over this cell's, for equal numbers
@@ -52,14 +54,18 @@ def summarise(results: xr.Dataset, *, level: float = 0.95) -> xr.Dataset:
     quantile = t_quantile(accuracy.freedom, level)
     rmse_factor = np.exp(quantile * _log_rmse_error(cells, accuracy))
     gains = gains_over_monte_carlo(cells, accuracy)
+    pooled = pool_statistics(cells, level)
+    estimate = np.where(pooled.found, pooled.estimate, accuracy.mean)
+    low = np.where(pooled.found, pooled.low, accuracy.mean - quantile * accuracy.stderr)
+    high = np.where(pooled.found, pooled.high, accuracy.mean + quantile * accuracy.stderr)
     exact = accuracy.exact[:, None]
-    integral = np.where(np.isfinite(exact) & (accuracy.count > 0), exact, accuracy.mean)
+    integral = np.where(np.isfinite(exact) & (accuracy.count > 0), exact, estimate)
     return cells.dataset(
         {
-            "estimate": accuracy.mean,
-            "stderr": accuracy.stderr,
-            "ci_low": accuracy.mean - quantile * accuracy.stderr,
-            "ci_high": accuracy.mean + quantile * accuracy.stderr,
+            "estimate": estimate,
+            "stderr": np.where(pooled.found, (high - low) / (2 * quantile), accuracy.stderr),
+            "ci_low": low,
+            "ci_high": high,
             "rmse": accuracy.rmse,
             "rmse_low": accuracy.rmse / rmse_factor,
             "rmse_high": accuracy.rmse * rmse_factor,
@@ -69,10 +75,21 @@ def summarise(results: xr.Dataset, *, level: float = 0.95) -> xr.Dataset:
             "discretisation_bias": integral - cells.get("limit", np.nan)[:, None],
             "seconds": cells.seconds(),
             "replicates": accuracy.count.astype(np.int64),
-            "warning": in_words(warnings_at_each_size(cells, accuracy)),
+            "warning": in_words(_warnings(cells, accuracy, pooled)),
         },
         level=level,
     )
+
+
+def _warnings(cells: CellArrays, accuracy: Accuracy, pooled: PooledArrays) -> RaisedWarnings:
+    """The replicates of a statistic may be tied or biased, and its pooled interval still holds."""
+    raised = warnings_at_each_size(cells, accuracy)
+    for warning in (StandardWarning.TIES, StandardWarning.MISSED, StandardWarning.BIASED):
+        raised[warning] = raised[warning] & ~pooled.found
+    is_statistic = (cells.get("role", "value") == "statistic")[:, None]
+    raised[StandardWarning.NOT_POOLED] = is_statistic & (accuracy.count > 1) & ~pooled.found
+    raised[StandardWarning.UNBOUNDED] = pooled.is_unbounded
+    return raised
 
 
 def _log_rmse_error(cells: CellArrays, accuracy: Accuracy) -> Floats:

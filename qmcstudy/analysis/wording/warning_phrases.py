@@ -73,6 +73,17 @@ class StandardWarning(Enum):
         "The estimate is much further from `exact` than its standard error allows. Either `exact` "
         "is wrong, or the estimator is biased, or the replicates missed a rare event.",
     )
+    UNBOUNDED = (
+        "too few points in the tail",
+        "Even all the replicates together have too few points beyond this quantile to bound it, "
+        "so an end of its interval is infinite. Use more points, or importance sampling.",
+    )
+    NOT_POOLED = (
+        "replicates not pooled",
+        "This is the mean of the replicates' own statistics, whose bias the interval leaves out. "
+        "The store is from an earlier release, so run the study on it again; or the results have "
+        "been transformed.",
+    )
     UNMET = (
         "tolerance not met",
         "The cell has not met the tolerance of [stop], or its replicates are tied, as on a missed "

@@ -1,21 +1,86 @@
-"""Expected shortfall: q + E(Y - q)+ / (1 - level) at the quantile q (Rockafellar and Uryasev)."""
+"""Expected shortfall: q + E(Y - q)+ / (1 - level) at the quantile q.
+
+The expression is least at the true q (Rockafellar and Uryasev, 2002), so an error in q hardly
+moves it. With the pooled q in every replicate it is a mean, and has Student's interval.
+"""
+
+import math
 
 import numpy as np
 
-from qmcstudy.estimators.statistics.quantile import Probability, quantile
-from qmcstudy.estimators.statistics.statistic import Sample, Statistic
+from qmcstudy.estimators.arrays import Floats
+from qmcstudy.estimators.statistics.knots import KNOTS, Knots
+from qmcstudy.estimators.statistics.quantile import Quantile, QuantileDetails
+from qmcstudy.estimators.statistics.sample import Sample
+from qmcstudy.estimators.statistics.statistic import Pooled, Tail, student_half_width
+
+#: The excesses are skewed, so Student's interval is widened by this factor.
+#: studies/calibration/quantiles.py measures the coverage that results.
+_WIDENING = 1.2
+#: With fewer points than this in the tail, in all the replicates, nothing bounds it from above.
+_LEAST_IN_TAIL = 16
 
 
-class Shortfall(Statistic):
+class Shortfall(Quantile):
     kind = "shortfall"
     summary = "the mean of the upper tail beyond the quantile at `level`"
+    detail_count = Quantile.detail_count + KNOTS
 
-    level: Probability
+    @property
+    def tail(self) -> Tail:
+        return Tail(self.of, is_upper=True, level=self.level)
 
     def estimate(self, sample: Sample) -> float:
-        threshold, count = quantile(sample, self.level), len(sample.values)
-        beyond = sample.values > threshold
-        excesses = sample.values[beyond] - threshold
-        if sample.weights is not None:
-            excesses *= sample.weights[beyond]
-        return threshold + float(np.sort(excesses).sum()) / (count * (1 - self.level))
+        quantile = super().estimate(sample)
+        excess = _sum_of_excesses(sample.ascending, quantile)
+        return quantile + excess / (len(sample) * (1 - self.level))
+
+    def details(self, sample: Sample) -> Floats:
+        """Those of the quantile, and then E(Y - t)+ at each of its knots t."""
+        of_quantile = super().details(sample)
+        knots = QuantileDetails.unpack(of_quantile).knots.values
+        sums = [_sum_of_excesses(sample.ascending, knot) for knot in knots]
+        return np.append(of_quantile, np.array(sums) / len(sample))
+
+    @classmethod
+    def pool(cls, details: Floats, confidence: float) -> Pooled:
+        quantile = super().pool(details, confidence)
+        replicates = [QuantileDetails.unpack(row) for row in details]
+        tail_mass = 1 - replicates[0].level
+        excesses = [
+            _mean_excess(each.knots, row[-KNOTS:], quantile.estimate)
+            for each, row in zip(replicates, details, strict=True)
+        ]
+        beyond = np.array(excesses) / tail_mass
+        estimate = quantile.estimate + float(beyond.mean())
+        if len(replicates) < 2:
+            return Pooled(estimate, math.nan, math.nan)
+
+        points_in_tail = tail_mass / float(np.mean([each.point_mass for each in replicates]))
+        # As for the quantile, replicates that agree may hide half a point's share of error.
+        least_deviation = float(beyond.mean()) / max(points_in_tail, 1) / 2
+        half_width = _WIDENING * float(student_half_width(beyond, confidence, least_deviation))
+        if points_in_tail * len(replicates) < _LEAST_IN_TAIL:
+            return Pooled(estimate, quantile.low, math.inf)
+        return Pooled(estimate, estimate - half_width, estimate + half_width)
+
+
+def _sum_of_excesses(ascending: Sample, threshold: float) -> float:
+    beyond = slice(int(np.searchsorted(ascending.values, threshold, "right")), None)
+    excesses = ascending.values[beyond] - threshold
+    if ascending.weights is not None:
+        excesses *= ascending.weights[beyond]
+    return float(excesses.sum())
+
+
+def _mean_excess(knots: Knots, at_knots: Floats, threshold: float) -> float:
+    """E(Y - threshold)+ in one replicate, with the mass between two knots spread evenly."""
+    if threshold < knots.values[0]:
+        return float(at_knots[0] + (knots.values[0] - threshold) * (1 - knots.below[0]))
+    (before,), (after,), (share,) = knots.locate(np.array([threshold]))
+    chord = at_knots[before] + share * (at_knots[after] - at_knots[before])
+    mass, gap = (
+        knots.below[after] - knots.at_or_below[before],
+        np.ptp(knots.values[[before, after]]),
+    )
+    return float(chord - mass * gap * share * (1 - share) / 2)

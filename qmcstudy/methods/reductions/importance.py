@@ -17,6 +17,7 @@ from qmcstudy.measurements import Arrays
 from qmcstudy.methods.draws import Draw, Sampler, point_means, product
 from qmcstudy.methods.plain_integrand import PlainIntegrand
 from qmcstudy.methods.reductions.importance_search import Proposal, search
+from qmcstudy.methods.reductions.importance_tail import tail_indicator
 from qmcstudy.methods.reductions.reduction import Reduction
 from qmcstudy.problems.cell_warning import CellWarning, WarningKind
 from qmcstudy.problems.problem import Fit
@@ -52,12 +53,25 @@ class Importance(Reduction):
                 "would hold. Use more than 0.71, and preferably at least 1."
             )
 
+    def aims(self, plain: PlainIntegrand) -> bool:
+        return not plain.importance_keys.are_given
+
     def fit(self, plain: PlainIntegrand, inner: Sampler, seed: int) -> Proposal:
         if plain.importance_keys.are_given:
             return _given(plain)
         normals = source(plain.dimension)
-        first_quantity = next(iter(point_means(inner(normals)).values()))
-        return search(lambda y: evaluate(normals, [first_quantity], y)[0][0], plain.dimension, seed)
+        draws = inner(normals)
+        first_mean = next(iter(point_means(draws).values()))
+        target = draws[0].value(plain.tail.of) if plain.tail else first_mean
+
+        def values(points: Floats) -> Floats:
+            return np.asarray(evaluate(normals, [target], points)[0][0])
+
+        if plain.tail:
+            return search(
+                tail_indicator(values, plain.tail, plain.dimension, seed), plain.dimension, seed
+            )
+        return search(values, plain.dimension, seed)
 
     def restore(self, arrays: Arrays) -> Proposal:
         return Proposal.restore(arrays)

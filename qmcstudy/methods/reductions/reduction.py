@@ -35,6 +35,10 @@ class Reduction:
     def check(self, plain: PlainIntegrand) -> None:
         """Raise InputError for keys of the user's that it cannot work with."""
 
+    def aims(self, plain: PlainIntegrand) -> bool:
+        """Whether its fit depends on `plain.tail`, so that each tail needs draws of its own."""
+        return False
+
     def adapt(self, problem: Problem) -> Problem:
         """A problem with the same integrals, to evaluate in place of this one."""
         return problem

@@ -3,28 +3,31 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any, ClassVar
 
 import numpy as np
 
-from qmcstudy.estimators.statistics.quantile import Probability, Quantile
+from qmcstudy.estimators.statistics.quantile import Quantile
 from qmcstudy.estimators.statistics.shortfall import Shortfall
-from qmcstudy.estimators.statistics.statistic import Statistic
+from qmcstudy.estimators.statistics.statistic import Probability, Statistic
 from qmcstudy.inputs.parameters import Real
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage, linear_combination
-from qmcstudy.problems.cell_warning import CellWarning, WarningKind
 from qmcstudy.problems.finance import slips
 from qmcstudy.problems.finance.market import Market, Schedule, with_market_parts
 from qmcstudy.problems.finance.models.law import Law, vanilla_mean
 from qmcstudy.problems.finance.models.model import Model
-from qmcstudy.problems.finance.weights import Shares, check_count, last_date, over_assets
+from qmcstudy.problems.finance.weights import (
+    Amounts,
+    are_shares,
+    check_count,
+    last_date,
+    over_assets,
+)
 from qmcstudy.problems.kind import Kind
 from qmcstudy.problems.problem import (
     AnyProtocol,
     Coordinates,
-    Fit,
     Problem,
     Role,
     Source,
@@ -33,8 +36,6 @@ from qmcstudy.problems.problem import (
 from qmcstudy.problems.protocols import Features, HasKinks, HasStatistics
 from qmcstudy.problems.table_parts import PartTypes, TableParts
 
-#: With fewer points than this beyond a quantile, its estimate is noticeably biased.
-_LEAST_BEYOND = 10
 #: The true quantile's log return is sought within this of 0, by enough halvings to reach rounding.
 _WIDEST_LOG_RETURN, _HALVINGS = 200.0, 62
 
@@ -46,7 +47,8 @@ class ValueAtRisk(Kind):
 
     drift: Real
     level: Probability = 0.99
-    asset_weights: Shares | None = None
+    #: How many units of each asset are held. By default they are equal, and sum to 1.
+    asset_weights: Amounts | None = None
 
     @classmethod
     def part_types(cls, table: Mapping[str, Any]) -> PartTypes:
@@ -55,7 +57,10 @@ class ValueAtRisk(Kind):
     def problem(self, parts: TableParts) -> Problem:
         model = parts.part(Model)
         check_count("asset_weights", self.asset_weights, model.asset_count, "assets")
-        shares = over_assets(self.asset_weights, model.asset_count)
+        if self.asset_weights is None or are_shares(self.asset_weights):
+            shares = over_assets(self.asset_weights, model.asset_count)
+        else:
+            shares = np.array(self.asset_weights)
         return PortfolioLoss(Market(model, parts.part(Schedule), self.drift), shares, self.level)
 
     def input_warnings(self, parts: TableParts) -> list[str]:
@@ -105,30 +110,25 @@ class PortfolioLoss(Problem, HasStatistics, HasKinks):
     def features(self, source: Source) -> Features:
         return Features(self.quantities(source)["value"])
 
-    def warnings(self, dimension: int, fit: Fit | None) -> list[CellWarning]:
-        level = Fraction(str(self.level))
-        least = math.ceil(_LEAST_BEYOND / min(level, 1 - level))
-        text = (
-            f"n (1 - level) is too small: with fewer than {_LEAST_BEYOND} points beyond the "
-            f"quantile, its estimate is biased, whatever the replicates. Use n from {least:,} up."
-        )
-        return [CellWarning(WarningKind.TOO_FEW_IN_TAIL, text, below=least)]
-
     def exact(self, dimension: int) -> dict[str, float]:
         weights = self._row_weights(dimension)
-        if np.count_nonzero(weights) > 1:
+        if np.count_nonzero(weights) != 1 or weights.sum() < 0:
             return {}
-        return self._risks(self.market.model.law(self.market.calendar(dimension), weights))
+        one_unit = weights / weights.sum()
+        return self._risks(self.market.model.law(self.market.calendar(dimension), one_unit))
 
     def limit(self, dimension: int) -> dict[str, float]:
+        if self.shares.min() <= 0:
+            return {}
         return self._risks(self.market.model.limit_law(self.market.calendar(dimension)))
 
     def _risks(self, law: Law | None) -> dict[str, float]:
-        """From the law of the last price."""
+        """From the law of the last price of the one asset that is held."""
         if law is None:
             return {}
         # Bisection, since a law may have atoms: the highest price with at most 1 - level below.
-        today, low, high = self._worth_today, -_WIDEST_LOG_RETURN, _WIDEST_LOG_RETURN
+        units = float(self.shares.sum())
+        today, low, high = self._worth_today / units, -_WIDEST_LOG_RETURN, _WIDEST_LOG_RETURN
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             if law.probability(today * math.exp(middle), -1) <= 1 - self.level:
@@ -137,4 +137,5 @@ class PortfolioLoss(Problem, HasStatistics, HasKinks):
                 high = middle
         price = today * math.exp(low)
         var = today - price
-        return {"value": var, "cvar": var + vanilla_mean(law, price, -1) / (1 - self.level)}
+        cvar = var + vanilla_mean(law, price, -1) / (1 - self.level)
+        return {"value": units * var, "cvar": units * cvar}

@@ -16,11 +16,23 @@ from qmcstudy.kernels.jit import Floats
 _GROWTH = {"equal": 0.0, "2^j": 1.0, "2^-j": -1.0}
 
 
-def _shares(value: Any) -> tuple[float, ...]:
+def are_shares(weights: tuple[float, ...]) -> bool:
+    """Whether they are 0 or more, and sum to 1 as nearly as six typed decimals can."""
+    return all(0 <= weight <= 1 for weight in weights) and abs(sum(weights) - 1) <= 1e-6
+
+
+def _amounts(value: Any) -> tuple[float, ...]:
     if not is_list(value):
         raise InputError(f"expected a list of weights, not {quote(value)}.")
     weights = tuple(map(real, value))
-    if any(not 0 <= weight <= 1 for weight in weights) or abs(sum(weights) - 1) > 1e-6:
+    if max(map(abs, weights), default=0) > 1e15:
+        raise InputError("weights must lie within 1e15 of 0. Check their units.")
+    return weights
+
+
+def _shares(value: Any) -> tuple[float, ...]:
+    weights = _amounts(value)
+    if not are_shares(weights):
         raise InputError(
             f"weights must be 0 or more and sum to 1; these sum to {sum(weights):.7g}. "
             "Remove negative ones, and divide the rest by their sum."
@@ -30,9 +42,7 @@ def _shares(value: Any) -> tuple[float, ...]:
 
 def _holdings(value: Any) -> tuple[float, ...]:
     """With a negative entry they are used as they are."""
-    weights = tuple(map(real, value)) if is_list(value) else ()
-    if max(map(abs, weights), default=0) > 1e15:
-        raise InputError("weights must lie within 1e15 of 0. Check their units.")
+    weights = _amounts(value)
     return weights if min(weights, default=0) < 0 else _shares(value)
 
 
@@ -40,6 +50,7 @@ def _date_weights(value: Any) -> str | tuple[float, ...]:
     return _shares(value) if is_list(value) else choose(value, _GROWTH, "weights")
 
 
+Amounts = Annotated[tuple[float, ...], BeforeValidator(_amounts)]
 Shares = Annotated[tuple[float, ...], BeforeValidator(_shares)]
 Holdings = Annotated[tuple[float, ...], BeforeValidator(_holdings)]
 DateWeights = Annotated[

@@ -100,17 +100,25 @@ class CompressedSums:
         return _decompressed(columns, pieces)
 
     def for_quantities(self, roles: Mapping[str, str]) -> NodeSums | None:
-        """The sums that a study of these quantities goes on with: the narrowest that have them."""
+        """The sums that a study of these quantities goes on with: the narrowest with its means."""
+        means = {name for name, role in roles.items() if role not in ("statistic", "derived")}
         needs_moments = "control" in roles.values()
         sufficient = [
             columns
             for columns in self.columns
-            if roles.keys() <= {*columns.quantities, *columns.absent}
+            if not columns.statistic
+            and means <= {*columns.quantities, *columns.absent}
             and (columns.moments or not needs_moments)
         ]
         if not sufficient:
             return None
         return self.node_sums(min(sufficient, key=lambda columns: columns.width))
+
+    def for_statistic(self, name: str) -> NodeSums | None:
+        for columns in self.columns:
+            if columns.statistic and columns.quantities == (name,):
+                return self.node_sums(columns)
+        return None
 
 
 def _decompressed(columns: Columns, pieces: Iterable[_Piece]) -> NodeSums:

@@ -136,21 +136,29 @@ class LedgerState:
     ) -> tuple[tuple[str, ...], Records]:
         """The quantities, and their estimates as (sizes, replicates, quantities), NaN if undone."""
         by_series = self.sums.get(cell, {})
-        replicates = layout.replicates_of(cell)
-        names: tuple[str, ...] = ()
-        found: dict[int, Records] = {}
+        replicates, roles = layout.replicates_of(cell), self.roles(layout, cell)
+        statistics = [name for name, role in roles.items() if role == "statistic"]
+        undone = np.full((len(sizes), replicates), np.nan)
+        found: dict[str, Records] = {}
         # Series 0 is that of an extensible sequence, and gives every n. Any other is its own n.
-        for series in by_series.keys() & {0, *sizes}:
-            node_sums = by_series[series].for_quantities(self.roles(layout, cell))
-            if node_sums is None:
-                continue
-            names = node_sums.columns.quantities
-            own_sizes = [series] if series else sizes
+        for series in sorted(by_series.keys() & {0, *sizes}):
+            own_sizes, rows = ([series], [sizes.index(series)]) if series else (sizes, slice(None))
             counts = np.array(own_sizes, float)[:, None, None]
-            means = node_sums.columns.means(node_sums.totals(own_sizes, replicates), counts)
-            found.update(zip(own_sizes, means, strict=True))
-        undone = np.full((replicates, len(names) or 1), np.nan)
-        return names, np.array([found.get(n, undone) for n in sizes])
+            stored = by_series[series]
+            for sums in (stored.for_quantities(roles), *map(stored.for_statistic, statistics)):
+                if sums is None:
+                    continue
+                means = sums.columns.means(sums.totals(own_sizes, replicates), counts)
+                for at, name in enumerate(sums.columns.quantities):
+                    found.setdefault(name, undone.copy())[rows] = means[..., at]
+        names = tuple(dict.fromkeys([*found, *statistics]))
+        return names, np.stack([found.get(name, undone) for name in names] or [undone], axis=-1)
+
+    def statistic_details(self, layout: Layout, cell: CellKey, name: str, n: int) -> Records:
+        """Of a statistic that is complete at n, as (replicate, detail)."""
+        sums = self.sums[cell][n].for_statistic(name)
+        assert sums
+        return sums.columns.details_of(sums.totals([n], layout.replicates_of(cell))[0])
 
     def sizes_needed(self, layout: Layout, cell: CellKey) -> list[int]:
         """All of a study's sizes, or under [stop] as many as the cell is known to need."""

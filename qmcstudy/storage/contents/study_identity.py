@@ -39,6 +39,12 @@ def differences(stored: Identity, current: Identity, swept: Collection[str]) -> 
     old, new = stored.get("methods", {}), current.get("methods", {})
     for name in sorted(old.keys() & new.keys()):
         found += [f"in the {name}, {text}" for text in changes(old[name], new[name])]
+    old, new = stored.get("statistics", {}), current.get("statistics", {})
+    for name in sorted(old.keys() & new.keys()):
+        found += [
+            f"in the statistic {quote(name)}, {text} (a new statistic needs a new name)"
+            for text in changes(old[name], new[name])
+        ]
     return [printable(text) for text in found]
 
 

@@ -16,6 +16,8 @@ from qmcstudy.storage.dataset.dataset_axes import DatasetAxes
 from qmcstudy.storage.dataset.estimate_variables import estimate_variables
 from qmcstudy.storage.dataset.note_variables import note_variables
 
+STATISTIC_VARIABLES = ("statistic", "statistic_kind", "statistic_details")
+
 
 def build_dataset(state: LedgerState, layouts: Sequence[Layout], format_version: int) -> xr.Dataset:
     """Everything that the studies ask for, with NaN where it is not complete."""
@@ -32,12 +34,16 @@ def build_dataset(state: LedgerState, layouts: Sequence[Layout], format_version:
     # These names are not reserved, so they give way to a swept parameter.
     optional = note_variables(state, layouts, axes)
     optional |= study_variables.stopping_variables(state, layouts, axes)
+    optional |= {name: from_sums[name] for name in STATISTIC_VARIABLES if name in from_sums}
     for name, variable in optional.items():
         variables[unclashing(name, axes.cell_axes)] = variable
     if axes.has_controls:
         variables["covariance"] = from_sums["covariance"]
     coordinates = _axis_coordinates(axes) | _sequence_coordinates(layouts, axes)
     attributes = _attributes(layouts, format_version) | _report_attributes(state.history, layouts)
+    kinds = unclashing("statistic_kind", axes.cell_axes)
+    if kinds in variables:
+        coordinates[kinds] = variables.pop(kinds)
     return xr.Dataset(variables, coordinates, attributes)
 
 

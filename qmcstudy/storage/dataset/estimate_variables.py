@@ -1,4 +1,4 @@
-"""The variables that come from the stored sums: `estimate`, `seconds` and `covariance`."""
+"""The variables that come from the stored sums: estimates, seconds, covariances and details."""
 
 import itertools
 from collections.abc import Sequence
@@ -8,9 +8,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from qmcstudy.storage.contents.compressed_sums import CompressedSums
+from qmcstudy.storage.contents.derived_values import stored_values
 from qmcstudy.storage.contents.layout import CellKey, Layout
 from qmcstudy.storage.contents.ledger_state import LedgerState
 from qmcstudy.storage.dataset.dataset_axes import DatasetAxes
+from qmcstudy.storage.dataset.statistic_details import StatisticDetails
 from qmcstudy.sums import Columns, Records
 
 Counts = NDArray[np.int64]
@@ -25,11 +27,12 @@ def estimate_variables(
     for key, layout in newest_study.items():
         for series, compressed in state.sums.get(key, {}).items():
             arrays.add_series(key, layout, series, compressed)
+        arrays.add_functions_of_means(key)
     return arrays.variables()
 
 
 class _EstimateArrays:
-    """The three arrays, which are filled with one series of one cell at a time."""
+    """The arrays, which are filled with one series of one cell at a time."""
 
     def __init__(
         self, state: LedgerState, layouts: Sequence[Layout], axes: DatasetAxes, planned: Counts
@@ -47,6 +50,7 @@ class _EstimateArrays:
         samples = (len(axes.sizes), axes.replicates)
         self._estimate = np.full((*cells, quantities, *samples), np.nan)
         self._seconds = np.full((*cells, *samples), np.nan)
+        self._statistics = StatisticDetails(axes)
         self._covariance: Records | None = None
         if axes.has_controls:
             self._covariance = np.full((*cells, quantities, quantities, *samples), np.nan)
@@ -60,7 +64,7 @@ class _EstimateArrays:
         if self._covariance is not None:
             dimensions = (*cell_axes, "quantity", "quantity_2", "n", "replicate")
             variables["covariance"] = xr.Variable(dimensions, self._covariance)
-        return variables
+        return variables | self._statistics.variables()
 
     def add_series(
         self, key: CellKey, layout: Layout, series: int, compressed: CompressedSums
@@ -84,9 +88,20 @@ class _EstimateArrays:
             else:
                 node_sums = compressed.node_sums(columns)
                 totals = self._shown(key, sizes, node_sums.totals(sizes, axes.replicates))
-                if current is not None or self._is_of_several_studies:
+                if columns.statistic and columns.quantities[0] in axes.roles:
+                    self._statistics.add(position, series, columns, totals[0])
+                if current is not None or self._is_of_several_studies or columns.statistic:
                     _fill_gaps(seconds, totals[..., -1])
             self._add_totals(key, sizes, columns, totals)
+
+    def add_functions_of_means(self, key: CellKey) -> None:
+        axes, position = self._axes, self._axes.position(key.cell)
+        derived = [name for name, role in axes.roles.items() if role == "derived"]
+        for name, (at, n) in itertools.product(derived, enumerate(axes.sizes)):
+            count = int(self._planned[position][at])
+            values = stored_values(self._state, key, name, n, count)
+            if values is not None:
+                self._estimate[position][axes.quantity_index[name], at, :count] = values
 
     def _size_slice(self, sizes: list[int]) -> slice:
         return slice(self._axes.size_index[sizes[0]], self._axes.size_index[sizes[-1]] + 1)

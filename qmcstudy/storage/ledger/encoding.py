@@ -158,7 +158,9 @@ def _encode_sums(item: StoredSums) -> dict[str, Any]:
 
 def _decode_sums(item: dict[str, Any]) -> StoredSums:
     names, absent = tuple(item["quantities"]), tuple(item.get("absent", ()))
-    columns = Columns(names, item["moments"], absent, item.get("version", ""))
+    # A format that was released before a field was added has that field's default.
+    optional = {key: item[key] for key in ("version", "statistic", "details") if key in item}
+    columns = Columns(names, item["moments"], absent, **optional)
     nodes = tuple((start, stop) for start, stop in item["nodes"])
     sums = Sums(columns, range(*item["replicates"]), nodes, _decode_array(item["records"]))
     return StoredSums(_read_cell(item["cell"]), item["series"], sums)

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from qmcstudy.estimators.statistics.statistic import Sample
+from qmcstudy.estimators.statistics.sample import Sample
 from qmcstudy.problems.pilot_points import pilot_normals
 from tests.problems.sampling import MODEL_KEYS, integrand, read
 

@@ -48,13 +48,22 @@ def test_a_released_store_opens_whole_needs_no_work_and_extends(name, unpack, ev
     xr.testing.assert_identical(qs.open_results(store), published)
 
     assert_keeps_every_bit(qs.run(features.study(name), store), published)
-    assert not evaluated
+    assert bool(evaluated) == (name == "value-at-risk")  # which lacks what pooling needs
 
     larger = features.study(name, replicates=3, n=(128, 256, 512))
     extended = qs.run(larger, store)
     assert evaluated
     assert_keeps_every_bit(qs.open_results(store), published)
     assert_same_estimates(extended, qs.run(larger))
+
+
+def test_a_released_value_at_risk_is_warned_of_until_its_study_runs_again(unpack):
+    def is_warned_of(results):
+        return qs.summarise(results)["warning"].str.contains("replicates not pooled")
+
+    store, _ = unpack("value-at-risk")
+    assert is_warned_of(qs.open_results(store)).any()
+    assert not is_warned_of(qs.run(features.study("value-at-risk"), store)).any()
 
 
 def test_a_released_store_keeps_where_its_cells_stopped(unpack):

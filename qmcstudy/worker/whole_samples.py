@@ -1,0 +1,95 @@
+"""Statistics: gathering each replicate's whole sample while its tiles go by."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qmcstudy.estimators.statistics.sample import Sample
+from qmcstudy.estimators.statistics.statistic import Tail
+from qmcstudy.kernels.jit import Floats
+from qmcstudy.kernels.stages import Stage
+from qmcstudy.methods.integrand import Integrand
+from qmcstudy.methods.pilot import Pilot
+from qmcstudy.sums import Columns, Sums
+from qmcstudy.worker.timing import Stopwatch
+
+
+class _Rows(NamedTuple):
+    """Where one sample lies among the stages. It has a row for each draw."""
+
+    values: slice
+    weights: slice | None
+
+
+class WholeSamples:
+    """One cell's statistics in one block, at each of its n."""
+
+    def __init__(
+        self, integrand: Integrand, start: Stage, pilot: Pilot, sizes: Sequence[int]
+    ) -> None:
+        #: What must be evaluated at every point, and the name of each in a message.
+        self.stages: list[Stage] = []
+        self.names: list[str] = []
+        self.has_means = integrand.has_means
+        self._integrand, self._sizes = integrand, sizes
+        self._rows: dict[tuple[str | None, Tail | None], _Rows] = {}
+        for name, statistic in integrand.statistics.items():
+            aim = integrand.aim_of(statistic)
+            if (statistic.of, aim) not in self._rows:
+                draws = integrand.draws(start, pilot, aim)
+                values = self._append(name, [draw.value(statistic.of) for draw in draws])
+                weights = [draw.weight for draw in draws if draw.weight is not None]
+                rows = _Rows(values, self._append(name, weights) if weights else None)
+                self._rows[statistic.of, aim] = rows
+        self._gathered = np.empty((len(self.stages), 0, sizes[-1]))
+        #: By statistic, n and replicate.
+        self._records: dict[tuple[str, int, int], Floats] = {}
+
+    def _append(self, name: str, stages: list[Stage]) -> slice:
+        self.stages += stages
+        self.names += [name] * len(stages)
+        return slice(len(self.stages) - len(stages), len(self.stages))
+
+    def add(self, replicates: range, start: int, tile: Floats) -> None:
+        """Take in the next points of some replicates, as (stages, replicates * points)."""
+        if start == 0:
+            self._gathered = np.empty((len(self.stages), len(replicates), self._sizes[-1]))
+        piece = tile.reshape(len(self.stages), len(replicates), -1)
+        stop = start + piece.shape[-1]
+        self._gathered[..., start:stop] = piece
+        if stop == self._sizes[-1]:
+            for at, replicate in enumerate(replicates):
+                for n in self._sizes:
+                    self._record(replicate, self._gathered[:, at, :n])
+
+    def _record(self, replicate: int, rows: Floats) -> None:
+        n, samples = rows.shape[1], {}
+        for key, (values, weights) in self._rows.items():
+            ratios = None if weights is None else rows[weights].ravel()
+            samples[key] = Sample(rows[values].ravel(), ratios, draws=values.stop - values.start)
+
+        def compute(name: str) -> None:
+            statistic = self._integrand.statistics[name]
+            sample = samples[statistic.of, self._integrand.aim_of(statistic)]
+            total, correction, seconds = n * statistic.estimate(sample), 0.0, 0.0
+            record = np.concatenate([[total, correction], statistic.details(sample), [seconds]])
+            self._records[name, n, replicate] = record
+
+        for name in self._integrand.statistics:
+            seconds = Stopwatch().time(compute, (name,))
+            self._records[name, n, replicate][-1] = seconds
+
+    def sums(self, replicates: range, seconds: Mapping[int, Floats]) -> Iterator[tuple[int, Sums]]:
+        """Each with its series, which is its n. `seconds` has the replicates' times up to n."""
+        for name, statistic in self._integrand.statistics.items():
+            columns = Columns(
+                (name,),
+                version=self._integrand.version,
+                statistic=statistic.kind,
+                details=statistic.detail_count,
+            )
+            for n in self._sizes:
+                records = np.array([self._records[name, n, each] for each in replicates])
+                records[:, -1] += seconds[n]
+                yield n, Sums(columns, replicates, ((0, n),), records[None])
