@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.parameters import Whole
 from qmcstudy.kernels.jit import Floats, Words
-from qmcstudy.sequences.binary_net import NET_RANDOMISATIONS
 from qmcstudy.sequences.interlacing import MAX_INTERLACING, interlaced_generator
+from qmcstudy.sequences.modes import NET_RANDOMISATIONS
 from qmcstudy.sequences.sequence import (
     MAX_DIMENSION,
     Fill,
@@ -20,9 +20,14 @@ from qmcstudy.sequences.sequence import (
     nearest_power,
 )
 
+#: With more cells than this, rounding could move a midpoint on to the edge of its cell.
+MOST_MIDPOINT_CELLS = 2**48
+#: In an odd base a corner is rounded, and can fall this far below its own cell.
+_CORNER_ROUNDING = 2.0**-51
+
 
 class BinaryFamily(Sequence):
-    """A family that supplies matrices, of which each coordinate takes `interlacing`."""
+    """A family that supplies generating matrices. Each coordinate takes `order` of them in turn."""
 
     randomisations = NET_RANDOMISATIONS
 
@@ -49,7 +54,7 @@ class BinaryFamily(Sequence):
 
     @model_validator(mode="after")
     def _table_fits(self) -> Self:
-        """Reads the table too, so that its faults come to light with the study's."""
+        """This reads the table too, so that a fault in it is reported before any work starts."""
         stated = self.table_interlacing
         if stated not in (1, self.interlacing) and "interlacing" in self.model_fields_set:
             raise InputError(f"the table is made for interlacing = {stated}. Leave the key out.")
@@ -78,12 +83,12 @@ class BinaryFamily(Sequence):
 
 
 def at_midpoints(corners: Fill, cells: int) -> Fill:
-    """Move each coordinate to the middle of the one that holds it among so many equal cells."""
+    """Cut [0, 1) into so many equal cells, and move each coordinate to the middle of its own."""
+    allowance = cells * _CORNER_ROUNDING if cells % 2 else 0.0
 
     def fill(out: Floats, keys: Words, start: int) -> None:
         corners(out, keys, start)
-        # In an odd base, a corner may have been rounded to just below its own cell.
-        cell = np.floor(out * cells + (cells % 2) * cells * 2.0**-51)
+        cell = np.floor(out * cells + allowance)
         out[:] = (np.minimum(cell, cells - 1) + 0.5) / cells
 
     return fill

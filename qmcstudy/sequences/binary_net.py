@@ -2,8 +2,8 @@
 
 A coordinate's generating matrix is an array of 64-bit columns, first digit in the top bit. Point i
 is the XOR of the columns that the bits of its Gray code, i ^ (i >> 1), select. Any range of indices
-splits into aligned runs of 2^k points, and a run is one word XOR the span of the first k columns:
-that is the skip-ahead.
+splits into aligned runs of 2^k points. A run is one word XOR the span of the first k columns, so it
+can be made without the points before it.
 
 Owen's scramble needs no stored tree. With H a keyed hash of a string of digits,
 
@@ -19,17 +19,20 @@ from qmcstudy.kernels.intrinsics import leading_zeros, trailing_zeros
 from qmcstudy.kernels.jit import Floats, Words, inline, kernel
 from qmcstudy.kernels.lanes import LANES, Lanes, lane_numbers, load, reverse, store
 from qmcstudy.sequences.keys import GAMMA, draw, mix_high
+from qmcstudy.sequences.modes import DIGITAL_SHIFT, LINEAR, OWEN, mode_of
 from qmcstudy.sequences.sequence import Fill
-from qmcstudy.sequences.words import centred, tent, truncated
-
-NET_RANDOMISATIONS = ("owen", "linear", "digital-shift", "shift", "baker", "none")
-OWEN, LINEAR, DIGITAL_SHIFT, SHIFT, BAKER, NONE = range(6)
+from qmcstudy.sequences.shifts import write_words
+from qmcstudy.sequences.words import UNUSED_BITS
 
 #: Runs have at most 2^RUN_LEVELS points, so that their scratch space stays in the L1 cache.
 RUN_LEVELS = 10
+#: The first 2^3 words of a run, or of a table, are made at once in the lanes.
+_LANE_LEVELS = LANES.bit_length() - 1
+#: Scratch space starts with this many words for a run's basis: its first word, then its columns.
+_BASIS_LENGTH = 2 * LANES
 _U = np.uint64
-_TOP = _U(1 << 63)
-_DIGITS = _U(2**64 - 2**12)
+_FIRST_DIGIT = _U(1 << 63)
+_USED_DIGITS = _U(2**64 - 2**UNUSED_BITS)
 
 
 @inline
@@ -46,16 +49,16 @@ def _where_bit(words: Lanes, bit: int) -> Lanes:
 
 @inline
 def _times_matrix(words: Words, digits: np.uint64, key: np.uint64) -> None:
-    """Multiply 16 words by the key's random lower triangular matrix, which has a unit diagonal.
+    """Multiply a run's basis by the key's random lower triangular matrix, with a unit diagonal.
 
-    Only the marked digits are ever 1, so only their columns of the matrix are drawn.
+    `digits` marks those that are 1 in some word. Only their columns of the matrix are drawn.
     """
     low, high = load(words, 0), load(words, LANES)
     new_low = new_high = low & _U(0)
     while digits:
         bit = trailing_zeros(digits)
         digits &= digits - _U(1)
-        column = (draw(key, 64 - bit) | _TOP) >> _U(63 - bit)
+        column = (draw(key, 64 - bit) | _FIRST_DIGIT) >> _U(63 - bit)
         new_low ^= _where_bit(low, bit) & column
         new_high ^= _where_bit(high, bit) & column
     store(words, 0, new_low)
@@ -64,12 +67,13 @@ def _times_matrix(words: Words, digits: np.uint64, key: np.uint64) -> None:
 
 @inline
 def _span(words: Words, basis: Words, levels: int) -> None:
-    """A run in Gray-code order, from its first word basis[0] and the columns after it."""
+    """Fill `words` with a run in Gray-code order, from its basis."""
     number = lane_numbers()
     code = number ^ (number >> _U(1))
     head = basis[0] ^ (_where_bit(code, 0) & basis[1]) ^ (_where_bit(code, 1) & basis[2])
     store(words, 0, head ^ (_where_bit(code, 2) & basis[3]))
-    for level in range(3, levels):  # the second half is the first XOR the last two columns
+    for level in range(_LANE_LEVELS, levels):
+        # The second half of a run is the first half XOR its last two columns.
         half, step = 1 << level, basis[level] ^ basis[level + 1]
         for at in range(0, half, LANES):
             store(words, half + at, load(words, at) ^ step)
@@ -84,7 +88,8 @@ def scramble(words: Words, count: int, digits: np.uint64, key: np.uint64) -> Non
     """
     for at in range(0, count, LANES):
         x = load(words, at)
-        backwards, y, rest = reverse(x), x ^ mix_high(key), reverse(digits & _DIGITS)
+        y = x ^ mix_high(key)
+        backwards, rest = reverse(x), reverse(digits & _USED_DIGITS)
         while rest:
             j = trailing_zeros(rest) + 1
             rest &= rest - _U(1)
@@ -95,26 +100,26 @@ def scramble(words: Words, count: int, digits: np.uint64, key: np.uint64) -> Non
 
 @inline
 def _owen_table(table: Words, levels: int, first: np.uint64, key: np.uint64) -> None:
-    """`scramble` of every word that differs from `first` in its first `levels` digits at most.
+    """Tabulate `scramble` of every word that differs from `first` only in `levels` leading digits.
 
-    The table is indexed by those digits, read backwards. It costs one hash an entry for all of
-    them together, and one for each later 1-digit.
+    The table is indexed by those digits, read backwards. It doubles with each of them, so they
+    cost one hash an entry in all. Each later 1-digit of `first` costs one more.
     """
     number = lane_numbers()
     shared = first << _U(levels) >> _U(levels)
     y = reverse(number) ^ (shared ^ mix_high(key))
-    for j in range(1, 4):
+    for j in range(1, _LANE_LEVELS + 1):
         node = number & _U((1 << j) - 1)
         y ^= (mix_high(key + node * GAMMA) >> _U(j)) & _where_bit(node, j - 1)
     store(table, 0, y)
     stride, origin = _U(LANES) * GAMMA, key + number * GAMMA
-    for j in range(4, levels + 1):
+    for j in range(_LANE_LEVELS + 1, levels + 1):
         half = 1 << (j - 1)
-        z, digit = origin + _U(half) * GAMMA, _TOP >> _U(j - 1)
+        z, digit = origin + _U(half) * GAMMA, _FIRST_DIGIT >> _U(j - 1)
         for at in range(0, half, LANES):
             store(table, half + at, load(table, at) ^ digit ^ (mix_high(z) >> _U(j)))
             z += stride
-    rest, node = reverse(shared & _DIGITS), _U(0)
+    rest, node = reverse(shared & _USED_DIGITS), _U(0)
     while rest:
         j = trailing_zeros(rest) + 1
         node |= _U(1 << (j - 1))
@@ -127,37 +132,38 @@ def _owen_table(table: Words, levels: int, first: np.uint64, key: np.uint64) -> 
 
 @inline
 def new_scratch() -> Words:
-    """The space that `run_words` works in."""
-    memory = np.zeros((1 << RUN_LEVELS) + 3 * LANES, np.uint64)
-    return memory[(-memory.ctypes.data >> 3) % LANES :]  # from a cache line's start
+    """Space for a run's basis and then a word for each of its points, from a cache line's start."""
+    memory = np.zeros(_BASIS_LENGTH + (1 << RUN_LEVELS) + LANES, np.uint64)
+    return memory[(-memory.ctypes.data >> 3) % LANES :]
 
 
 @inline
 def run_words(
     words: Words, scratch: Words, columns: Words, index: int, levels: int, mode: int, key: np.uint64
 ) -> None:
-    """One coordinate of the aligned run at `index`, under the digital part of a randomisation.
+    """Make one coordinate of the aligned run at `index`, under the digital part of a randomisation.
 
     `words` must have room for 2^RUN_LEVELS, whatever the run's length.
     """
     count = 1 << levels
-    first = spread = _U(0)
+    first = varying = _U(0)  # the run's first word, and the digits that change along the run
     code = _U(index ^ (index >> 1))
     while code:
         first ^= columns[trailing_zeros(code)]
         code &= code - _U(1)
     scratch[0] = first
     for level in range(levels):
-        spread |= columns[level]
+        varying |= columns[level]
         scratch[level + 1] = columns[level]
     if mode == LINEAR:
-        _times_matrix(scratch, first | spread, key)
+        _times_matrix(scratch, first | varying, key)
     if mode in (LINEAR, DIGITAL_SHIFT):
         scratch[0] ^= draw(key, 0)
-    if mode == OWEN and count >= LANES and not spread << _U(levels):  # as always in Sobol's
-        table = scratch[2 * LANES :]
+    # With triangular matrices, such as Sobol's, only the leading digits vary.
+    if mode == OWEN and count >= LANES and not varying << _U(levels):
+        table = scratch[_BASIS_LENGTH:]
         _owen_table(table, levels, first, key)
-        for at in (0, LANES):
+        for at in (0, LANES):  # The basis of the words becomes that of their places in the table.
             store(scratch, at, reverse(load(scratch, at)) & _U(count - 1))
         _span(words, scratch, levels)
         for i in range(count):
@@ -165,22 +171,7 @@ def run_words(
         return
     _span(words, scratch, levels)
     if mode == OWEN:
-        scramble(words, count, first | spread, key)
-
-
-@inline
-def finish(row: Floats, words: Words, mode: int, key: np.uint64) -> None:
-    """Apply a randomisation's shift and tent map, if it has them, and convert to floating point."""
-    shift = draw(key, 0) if mode in (SHIFT, BAKER) else _U(0)
-    if mode == NONE:
-        for i in range(row.size):
-            row[i] = truncated(words[i])
-    elif mode == BAKER:
-        for i in range(row.size):
-            row[i] = centred(tent(words[i] + shift))
-    else:
-        for i in range(row.size):
-            row[i] = centred(words[i] + shift)
+        scramble(words, count, first | varying, key)
 
 
 @kernel
@@ -195,14 +186,14 @@ def _fill(out: Floats, keys: Words, start: int, matrices: Words, mode: int) -> N
                 levels = run_levels(start + done, count - done)
                 run_words(words, scratch, matrices[coordinate], start + done, levels, mode, key)
                 at = replicate * count + done
-                finish(out[coordinate, at : at + (1 << levels)], words, mode, key)
+                write_words(out[coordinate, at : at + (1 << levels)], words, mode, key)
                 done += 1 << levels
 
 
 def net_generator(matrices: Words, randomisation: str) -> Fill:
     """Points from matrices of shape (dimension, columns), for indices below 2^columns."""
     matrices = np.array(matrices, np.uint64, order="C")
-    mode = NET_RANDOMISATIONS.index(randomisation)
+    mode = mode_of(randomisation)
 
     def fill(out: Floats, keys: Words, start: int) -> None:
         _fill(out, keys, start, matrices, mode)

@@ -59,7 +59,10 @@ SEQUENCES: dict[str, type[Sequence]] = {
 }
 
 MAX_SEED = 2**63 - 1
+#: `points` returns at most this many numbers, which take 16 GiB.
 MAX_COORDINATES = 2**31
+#: Keys are drawn by replicate as a signed 64-bit position, which must not overflow.
+_MAX_REPLICATE = 2**62
 
 
 def read_sequence(
@@ -94,15 +97,34 @@ def points(
 ) -> Floats:
     """The points with indices from `start` to `start + n`, as an array of shape (n, dimension).
 
-    They are the very points that a study with this seed uses in this replicate.
+    They are the points that a study with this seed uses in this replicate. A point depends on its
+    index and not on `start`, so ranges that are made apart join up bit for bit. Under any
+    randomisation each point x_i is uniform on the cube, so the mean of f(x_i) is an unbiased
+    estimate of the integral of f, and replicates are independent (Cranley and Patterson, 1976;
+    Owen, 1995).
 
     Args:
         sequence: a family's name, a dict of its `kind` and options, or one with your `function`.
-        randomisation: by default the one that suits the family; "none" for the plain points.
+        dimension: the number of coordinates of each point.
+        n: the number of points.
+        randomisation: a name or your own function. By default it is the one that suits the
+            family, and "none" gives the plain points.
+        seed: the study's seed, from 0.
+        replicate: which of that seed's independent randomisations to take, from 0.
+        start: the index of the first point.
         size: for a fixed-size set, its whole size, if that is not `start + n`.
 
-    >>> points("sobol", 2, 4, randomisation="none").tolist()
-    [[0.0, 0.0], [0.5, 0.5], [0.75, 0.25], [0.25, 0.75]]
+    Returns:
+        A column-major array in [0, 1). A randomised coordinate is never 0.
+
+    Raises:
+        InputError: if the family does not have that randomisation, dimension or size.
+
+    Examples:
+        >>> points("sobol", 2, 4, randomisation="none").tolist()
+        [[0.0, 0.0], [0.5, 0.5], [0.75, 0.25], [0.25, 0.75]]
+        >>> bool((points("sobol", 2, 8)[5:] == points("sobol", 2, 3, start=5)).all())
+        True
     """
     family = read_sequence(sequence)
     with where("dimension"):
@@ -116,7 +138,7 @@ def points(
     with where("seed"):
         seed = whole_between(seed, 0, MAX_SEED)
     with where("replicate"):
-        replicate = whole_between(replicate, 0, 2**62)
+        replicate = whole_between(replicate, 0, _MAX_REPLICATE)
     if names_function(randomisation):
         own = OwnFunction.read(randomisation)
         family, randomisation = rerandomised(family, own), own.label

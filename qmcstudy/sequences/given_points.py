@@ -7,24 +7,21 @@ import numpy as np
 
 from qmcstudy.errors import InputError
 from qmcstudy.kernels.jit import Floats, Words, kernel
-from qmcstudy.sequences.binary_net import (
-    DIGITAL_SHIFT,
-    NET_RANDOMISATIONS,
-    OWEN,
-    RUN_LEVELS,
-    finish,
-    new_scratch,
-    scramble,
-)
+from qmcstudy.sequences.binary_net import RUN_LEVELS, new_scratch, scramble
 from qmcstudy.sequences.keys import draw
+from qmcstudy.sequences.modes import DIGITAL_SHIFT, OWEN, mode_of
 from qmcstudy.sequences.sequence import Fill, Request
-from qmcstudy.sequences.unit_cells import word_of
+from qmcstudy.sequences.shifts import write_words
+from qmcstudy.sequences.words import word_of
 
 GIVEN_RANDOMISATIONS: tuple[str, ...] = ("shift", "baker", "digital-shift", "owen", "none")
 
 
 def checked_points(value: Any, name: str, shape: tuple[int, int] | None = None) -> Floats:
-    """A copy as (dimension, n), of points that are (n, dimension) in [0, 1)."""
+    """Check points of shape (n, dimension) in [0, 1), and return a copy as (dimension, n).
+
+    Messages call their source `name`. `shape`, if given, is the one that they must have.
+    """
     try:
         points = np.asarray(value)
     except ValueError:
@@ -50,13 +47,16 @@ def checked_points(value: Any, name: str, shape: tuple[int, int] | None = None) 
 
 
 def randomised(points: Callable[[], Floats], request: Request) -> Fill:
-    mode = NET_RANDOMISATIONS.index(request.randomisation)
+    """Randomise given points. `points()` returns all of them, as (dimension, n)."""
+    mode = mode_of(request.randomisation)
 
     def fill(out: Floats, keys: Words, start: int) -> None:
         whole, count = points(), out.shape[1] // len(keys)
         part = np.array(whole[: request.dimension, start : start + count], order="C")
         if request.midpoints and not whole.all():
-            part += np.minimum(0.5 / request.size, (1 - whole.max(axis=1, keepdims=True)) / 2)
+            # Some coordinate is 0, so all move up by half a cell, or by less if they would reach 1.
+            room = 1 - whole.max(axis=1, keepdims=True)
+            part += np.minimum(0.5 / request.size, room / 2)
         if request.randomisation == "none":
             out[:] = np.tile(part, len(keys))
         else:
@@ -72,7 +72,8 @@ def _fill(out: Floats, keys: Words, points: Floats, mode: int) -> None:
         for replicate in range(keys.size):
             key = draw(keys[replicate], coordinate)
             for done in range(0, count, 1 << RUN_LEVELS):
-                length, digits = min(1 << RUN_LEVELS, count - done), np.uint64(0)
+                length = min(1 << RUN_LEVELS, count - done)
+                digits = np.uint64(0)  # those that are 1 in some word
                 shift = draw(key, 0) if mode == DIGITAL_SHIFT else np.uint64(0)
                 for i in range(length):
                     words[i] = word_of(points[coordinate, done + i]) ^ shift
@@ -80,4 +81,4 @@ def _fill(out: Floats, keys: Words, points: Floats, mode: int) -> None:
                 if mode == OWEN:
                     scramble(words, length, digits, key)
                 at = replicate * count + done
-                finish(out[coordinate, at : at + length], words, mode, key)
+                write_words(out[coordinate, at : at + length], words, mode, key)

@@ -14,6 +14,7 @@ import numpy as np
 
 from qmcstudy.kernels.jit import Words, inline, kernel
 
+#: The step between a stream's states: 2^64 over the golden ratio, which is odd.
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND = np.uint64(0x94D049BB133111EB)
@@ -21,7 +22,7 @@ _SECOND = np.uint64(0x94D049BB133111EB)
 
 @inline
 def mix_high(z: np.uint64) -> np.uint64:
-    """`mix` without its last step, which leaves the top 31 bits as they are."""
+    """`mix` without its last step. That is quicker, and the top 31 bits are the same."""
     z = (z ^ (z >> np.uint64(30))) * _FIRST
     return (z ^ (z >> np.uint64(27))) * _SECOND
 

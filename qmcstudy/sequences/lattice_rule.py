@@ -7,18 +7,23 @@ import numpy as np
 
 from qmcstudy.kernels.jit import Floats, Integers, Words, inline, kernel
 from qmcstudy.kernels.lanes import reverse
-from qmcstudy.sequences.binary_net import finish
 from qmcstudy.sequences.keys import draw
+from qmcstudy.sequences.modes import mode_of
 from qmcstudy.sequences.sequence import Fill
-from qmcstudy.sequences.shifts import shift_mode, shift_row
+from qmcstudy.sequences.shifts import shift_row, write_words
 from qmcstudy.sequences.unit_cells import CHUNK, quotient
 
 _U = np.uint64
+#: Long stretches of one row are written faster than short ones of many rows in turn.
+_STRETCH = 8 * CHUNK
 
 
 @inline
 def _residue(index: int, vector: Words, moduli: Integers, denominator: int) -> float:
-    """The numerator of one coordinate. The index has a digit for each modulus, the last fastest."""
+    """The numerator of one coordinate of the point with this index.
+
+    The index is read as one digit for each modulus, of which the last changes fastest.
+    """
     total = _U(0)
     for k in range(moduli.size - 1, -1, -1):
         total = (total + _U(index % moduli[k]) * vector[k]) % _U(denominator)
@@ -37,6 +42,7 @@ def _fill_rule(
     offset: float,
     mode: int,
 ) -> None:
+    """While only the index's last digit changes, a numerator grows by a constant step."""
     count = out.shape[1] // keys.size
     for coordinate in range(out.shape[0]):
         step = float(vectors[coordinate, -1])
@@ -57,11 +63,11 @@ def _fill_rule(
 
 @kernel
 def _fill_sequence(out: Floats, keys: Words, start: int, vector: Words, mode: int) -> None:
+    """A radical inverse is the index's bits reversed, and a product of words is taken modulo 1."""
     count = out.shape[1] // keys.size
-    span = 8 * CHUNK  # long stretches of one row are kinder to memory than many rows at once
-    inverses, words = np.empty(span, np.uint64), np.empty(span, np.uint64)
-    for done in range(0, count, span):
-        length = min(span, count - done)
+    inverses, words = np.empty(_STRETCH, np.uint64), np.empty(_STRETCH, np.uint64)
+    for done in range(0, count, _STRETCH):
+        length = min(_STRETCH, count - done)
         for i in range(length):
             inverses[i] = reverse(_U(start + done + i))
         for coordinate in range(out.shape[0]):
@@ -71,7 +77,7 @@ def _fill_sequence(out: Floats, keys: Words, start: int, vector: Words, mode: in
             for replicate in range(keys.size):
                 at = replicate * count + done
                 key = draw(keys[replicate], coordinate)
-                finish(out[coordinate, at : at + length], words, mode, key)
+                write_words(out[coordinate, at : at + length], words, mode, key)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +97,8 @@ class LatticeRule:
         denominator = math.lcm(*self.moduli)
         moduli = np.array(self.moduli, np.int64)
         vectors = np.array(self.vectors.T * (denominator // moduli), np.uint64, order="C")
-        offset, mode = 0.5 * midpoints, shift_mode(randomisation)
+        offset = 0.5 if midpoints else 0.0
+        mode = mode_of(randomisation)
 
         def fill(out: Floats, keys: Words, start: int) -> None:
             _fill_rule(out, keys, start, vectors, moduli, denominator, offset, mode)
@@ -101,5 +108,5 @@ class LatticeRule:
     def sequence_generator(self, randomisation: str) -> Fill:
         """A rank-1 rule as a sequence: z times the index's radical inverse in base 2, modulo 1."""
         vector = np.array(self.vectors[0], np.uint64, order="C")
-        mode = shift_mode(randomisation)
+        mode = mode_of(randomisation)
         return lambda out, keys, start: _fill_sequence(out, keys, start, vector, mode)

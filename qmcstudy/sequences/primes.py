@@ -9,7 +9,7 @@ from qmcstudy.kernels.jit import Integers
 
 
 def first_primes(count: int) -> Integers:
-    """2, 3, 5, ...: `count` of them."""
+    """The first `count` primes."""
     bits = count.bit_length() + 2
     while len(_primes_below(1 << bits)) < count:
         bits += 1

@@ -11,7 +11,9 @@ from qmcstudy.inputs.numbers import size
 from qmcstudy.inputs.parameters import Parameters
 from qmcstudy.kernels.jit import Floats, Words
 
+#: A coordinate has 52 binary digits, so more points than this could not all differ in it.
 MAX_POINTS = 2**52
+#: The dimension up to which Sobol's direction numbers are shipped.
 MAX_DIMENSION = 2**17
 #: The most points in a fixed-size set, whose kernels multiply indices.
 MAX_FIXED_SIZE = 2**32
@@ -39,8 +41,8 @@ class Request:
     randomisation: str
     #: The size of a fixed-size set. It is 0 for an extensible sequence, whose points ignore it.
     size: int = 0
-    #: Unrandomised points are bound for an inverse normal, so a fixed-size set must move to the
-    #: midpoints of its cells. (A sequence is simply asked for the points from index 1 on.)
+    #: Whether a fixed-size set moves to the midpoints of its cells. Unrandomised points need that
+    #: before an inverse normal, which is infinite at 0. A sequence starts at index 1 instead.
     midpoints: bool = False
 
 
@@ -50,7 +52,7 @@ class Sequence(Parameters):
     kind: ClassVar[str]
     #: One line for `qmcstudy list`.
     summary: ClassVar[str]
-    #: Those that make sense for the family; the first is its default.
+    #: The randomisations that apply to the family. The first is its default.
     randomisations: ClassVar[tuple[str, ...]]
     #: Its points form a lattice, so that P_alpha measures them.
     is_lattice: ClassVar[bool] = False
@@ -114,7 +116,7 @@ class Sequence(Parameters):
 
 @lru_cache(maxsize=32)
 def generator(family: Sequence, request: Request) -> Fill:
-    """Kept, because callers walk through one sequence a few points at a time."""
+    """The family's generator. It is cached, since callers ask for a few points at a time."""
     return family.generator(request)
 
 
@@ -131,7 +133,7 @@ class FixedSize(Sequence):
 
 
 def require_size(n: int, nearest: Iterable[int], rule: str) -> None:
-    """Refuse n unless it is one of the valid sizes on either side of it."""
+    """Refuse n unless it is among `nearest`, the valid sizes around it. `rule` gives the reason."""
     sizes = sorted({valid for valid in nearest if 1 <= valid <= MAX_POINTS})
     if n not in sizes:
         choices = " or ".join(map(size, sizes))
@@ -147,7 +149,7 @@ def nearest_power(base: int, n: int) -> int:
 
 
 def nearest_net_size(base: int, n: int) -> int:
-    """The nearest c base^m with c < base: that many points of a sequence are c whole nets."""
+    """The size c base^m, with c < base, that is nearest to n. That many points are c whole nets."""
     unit = 1
     while unit * base <= n:
         unit *= base

@@ -2,23 +2,30 @@
 
 import numpy as np
 
-from qmcstudy.kernels.jit import Floats, inline
-from qmcstudy.sequences.binary_net import BAKER, NET_RANDOMISATIONS, NONE, SHIFT
+from qmcstudy.kernels.jit import Floats, Words, inline
 from qmcstudy.sequences.keys import draw
-from qmcstudy.sequences.unit_cells import word_of
-from qmcstudy.sequences.words import centred, tent
-
-SHIFTS = ("shift", "baker", "none")
+from qmcstudy.sequences.modes import BAKER, NONE, SHIFT
+from qmcstudy.sequences.words import centred, tent, truncated, word_of
 
 
-def shift_mode(randomisation: str) -> int:
-    """The number by which kernels know a randomisation."""
-    return NET_RANDOMISATIONS.index(randomisation)
+@inline
+def write_words(row: Floats, words: Words, mode: int, key: np.uint64) -> None:
+    """Fill a row from words, with the mode's shift and tent map if it has them."""
+    shift = draw(key, 0) if mode in (SHIFT, BAKER) else np.uint64(0)
+    if mode == NONE:
+        for i in range(row.size):
+            row[i] = truncated(words[i])
+    elif mode == BAKER:
+        for i in range(row.size):
+            row[i] = centred(tent(words[i] + shift))
+    else:
+        for i in range(row.size):
+            row[i] = centred(words[i] + shift)
 
 
 @inline
 def shift_row(row: Floats, mode: int, key: np.uint64) -> None:
-    """`binary_net.finish`, in place, for coordinates that are no binary fractions."""
+    """Do in place what `write_words` does, to a row that is in floating point already."""
     shift = draw(key, 0) if mode in (SHIFT, BAKER) else np.uint64(0)
     if mode == BAKER:
         for i in range(row.size):

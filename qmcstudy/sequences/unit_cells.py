@@ -4,16 +4,10 @@ import numpy as np
 
 from qmcstudy.kernels.jit import inline
 from qmcstudy.sequences.keys import draw, mix
-from qmcstudy.sequences.words import centred
+from qmcstudy.sequences.words import centred, word_of
 
 #: Kernels work on this many points at a time, so that their scratch space stays in the L1 cache.
 CHUNK = 512
-
-
-@inline
-def word_of(x: float) -> np.uint64:
-    """The first 52 digits of x in [0, 1], as a binary fraction. 1 counts as just below it."""
-    return np.uint64(np.int64(min(x * 2.0**52, 2.0**52 - 1))) << np.uint64(12)
 
 
 @inline
@@ -24,6 +18,6 @@ def quotient(x: float, divisor: float) -> float:
 
 @inline
 def jittered(cell: float, width: float, key: np.uint64, index: int) -> float:
-    """The uniform point that an index has in a cell."""
+    """A uniform point in the cell [cell, cell + 1) * width, drawn for this key and index."""
     # The second use of the key keeps two long streams unrelated even where they overlap.
     return centred(word_of((cell + centred(mix(draw(key, index) ^ key))) * width))

@@ -65,7 +65,7 @@ class OwnFunction:
             return False
         return True
 
-    def names(self, name: str, place: int) -> bool:
+    def has_parameter(self, name: str, place: int) -> bool:
         """Whether its parameter in that place, counted from 0, has that name."""
         try:
             parameters = list(inspect.signature(self.function).parameters)

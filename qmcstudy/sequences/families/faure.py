@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field
 
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.parameters import Whole
-from qmcstudy.sequences.binary_net import NET_RANDOMISATIONS
+from qmcstudy.sequences.modes import NET_RANDOMISATIONS
 from qmcstudy.sequences.primes import is_prime, least_prime
 from qmcstudy.sequences.radix_net import MAX_BASE, Digits, precision, radix_generator
 from qmcstudy.sequences.sequence import Fill, Request, Sequence, nearest_net_size

@@ -9,13 +9,15 @@ from pydantic import AfterValidator
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.parameters import Wholes
 from qmcstudy.kernels.jit import Floats, Words
-from qmcstudy.sequences.binary_net import NET_RANDOMISATIONS
 from qmcstudy.sequences.keys import GAMMA
 from qmcstudy.sequences.lattice_rule import LatticeRule
+from qmcstudy.sequences.modes import SHIFTS
 from qmcstudy.sequences.primes import digit_count, first_primes, is_prime
 from qmcstudy.sequences.radix_net import MAX_BASE, precision, radix_generator
 from qmcstudy.sequences.sequence import Fill, FixedSize, Request, Sequence, nearest_net_size
-from qmcstudy.sequences.shifts import SHIFTS
+
+#: The check that chosen bases are coprime multiplies them all, so their number is limited.
+_MOST_CHOSEN_BASES = 4096
 
 
 def _joined(first: Fill, rest: Fill) -> Fill:
@@ -24,30 +26,33 @@ def _joined(first: Fill, rest: Fill) -> Fill:
     def fill(out: Floats, keys: Words, start: int) -> None:
         first(out[:1], keys, start)
         if len(out) > 1:
-            rest(out[1:], keys + GAMMA, start)  # one step on, so that coordinates keep their keys
+            # The streams move one step on, so that each coordinate draws the key of its own place.
+            rest(out[1:], keys + GAMMA, start)
 
     return fill
 
 
 def _coprime(bases: tuple[int, ...]) -> tuple[int, ...]:
-    if not 1 <= len(bases) <= 4096 or not 2 <= min(bases) <= max(bases) <= MAX_BASE:
-        raise InputError(f"give 1 to 4,096 of them, each from 2 to {MAX_BASE:,}.")
+    if not 1 <= len(bases) <= _MOST_CHOSEN_BASES or not 2 <= min(bases) <= max(bases) <= MAX_BASE:
+        raise InputError(f"give 1 to {_MOST_CHOSEN_BASES:,} of them, each from 2 to {MAX_BASE:,}.")
     if math.lcm(*bases) != math.prod(bases):
         raise InputError("two share a factor, so their coordinates would be tied. Use primes.")
     return bases
 
 
 def _radical_inverses(dimension: int, randomisation: str, chosen: tuple[int, ...] = ()) -> Fill:
+    """The first coordinate has a generator of its own, since base 2 has a far quicker kernel."""
+    # A spare base, which is never used, gives the second generator one in dimension 1 too.
     bases = np.array((*chosen, 3)) if chosen else first_primes(max(dimension, 2))
     identity = np.eye(precision(2), dtype=np.int32)[None]
-    binary, others = (radix_generator(b, identity, randomisation) for b in (bases[:1], bases[1:]))
-    return _joined(binary, others)
+    first = radix_generator(bases[:1], identity, randomisation)
+    return _joined(first, radix_generator(bases[1:], identity, randomisation))
 
 
 class Halton(Sequence):
     kind = "halton"
     summary = "Halton's sequence, in the first primes or chosen `bases`; in 1-d, van der Corput's"
-    randomisations = (*NET_RANDOMISATIONS[:-1], "random-start", "none")
+    randomisations = ("owen", "linear", "digital-shift", "shift", "baker", "random-start", "none")
 
     bases: Annotated[Wholes, AfterValidator(_coprime)] = ()
 
@@ -56,14 +61,18 @@ class Halton(Sequence):
         return len(self.bases) or super().max_dimension
 
     def warnings(self, dimension: int, n: int, randomisation: str) -> list[str]:
-        poor = randomisation == "linear" and not all(map(is_prime, self.bases))
-        return ["has a base that is no prime, where linear repeats digits. Use owen."] * poor
+        if randomisation == "linear" and not all(map(is_prime, self.bases)):
+            return ["has a base that is no prime, where linear repeats digits. Use owen."]
+        return []
 
     def net_base(self, dimension: int) -> int | None:
-        return (*self.bases, 2)[0] if dimension == 1 else None
+        if dimension > 1:
+            return None
+        return self.bases[0] if self.bases else 2
 
     def balanced_size(self, dimension: int, n: int) -> int:
-        return nearest_net_size(base, n) if (base := self.net_base(dimension)) else n
+        base = self.net_base(dimension)
+        return n if base is None else nearest_net_size(base, n)
 
     def generator(self, request: Request) -> Fill:
         return _radical_inverses(request.dimension, request.randomisation, self.bases)

@@ -4,7 +4,7 @@ import numpy as np
 
 from qmcstudy.kernels.jit import Floats, Words, kernel
 from qmcstudy.sequences.keys import draw
-from qmcstudy.sequences.permutation import permute, rotation
+from qmcstudy.sequences.permutation import permute, reduced, rotation
 from qmcstudy.sequences.sequence import Fill, FixedSize, Request
 from qmcstudy.sequences.unit_cells import CHUNK, jittered
 
@@ -16,7 +16,7 @@ def _fill(out: Floats, keys: Words, start: int, n: int) -> None:
     for coordinate in range(out.shape[0]):
         for replicate in range(keys.size):
             key = draw(keys[replicate], coordinate)
-            turn, order, jitter = rotation(key, n), draw(key, 1), draw(key, 2)
+            offset, order, jitter = rotation(key, n), draw(key, 1), draw(key, 2)
             for done in range(0, count, CHUNK):
                 at = replicate * count + done
                 row = out[coordinate, at : at + min(CHUNK, count - done)]
@@ -24,7 +24,7 @@ def _fill(out: Floats, keys: Words, start: int, n: int) -> None:
                     cells[i], orders[i] = start + done + i, order
                 permute(cells, orders, row.size, n)
                 for i in range(row.size):
-                    cell = min(cells[i] + turn, cells[i] + turn - np.uint64(n))
+                    cell = reduced(cells[i] + offset, np.uint64(n))
                     row[i] = jittered(float(np.int64(cell)), 1 / n, jitter, start + done + i)
 
 

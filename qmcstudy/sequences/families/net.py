@@ -9,29 +9,50 @@ from pydantic import StrictBool
 from qmcstudy.inputs.parameters import Table
 from qmcstudy.inputs.text import TableFile
 from qmcstudy.kernels.jit import Integers, Words
-from qmcstudy.sequences.binary_family import BinaryFamily, at_midpoints
+from qmcstudy.sequences.binary_family import MOST_MIDPOINT_CELLS, BinaryFamily, at_midpoints
 from qmcstudy.sequences.primes import digit_count
 from qmcstudy.sequences.radix_net import radix_generator
 from qmcstudy.sequences.sequence import MAX_POINTS, Fill, Request, nearest_net_size, require_size
 from qmcstudy.sequences.tables.matrices import read_matrices
 
+#: How authors describe an interlaced table, in its name or in the comments at its top.
+_SAYS_INTERLACED = re.compile(
+    r"(?i)alpha[ _=]*[2-9]|interlac\w* (factor|of order|order)\D{0,12}[2-9]|higher.order"
+)
+_COMMENTS_LENGTH = 2000
+#: Interlacing is recognised from this many leading columns, up to this factor.
+_EXAMINED_COLUMNS, _LARGEST_RECOGNISED_FACTOR = 4, 8
+#: Above this dimension, finding the rank of every matrix would delay the start of a study.
+_MOST_RANKED = 4096
+#: Sound tables have coordinates that fall a digit or two short of full rank, but not this many.
+_DEGENERATE_SHORTFALL = 3
+
 
 @lru_cache(maxsize=256)
 def _ranks(table: TableFile, count: int, m: int) -> Integers:
-    return read_matrices(table).ranks(count, max(m, 1))
+    return read_matrices(table).ranks(count, m)
 
 
 @lru_cache(maxsize=16)
 def _is_interlaced(table: TableFile) -> bool:
-    """By what its authors call it, or by triangular matrices whose rows have been interleaved."""
-    words = r"(?i)alpha[ _=]*[2-9]|interlac\w* (factor|of order|order)\D{0,12}[2-9]|higher.order"
+    """Whether its authors say so, or its matrices look like triangular ones, interlaced.
+
+    Column c of a triangular matrix ends at digit c. Interlaced by a factor k, it ends at digit kc.
+    """
+    if _SAYS_INTERLACED.search(table.name + table.text[:_COMMENTS_LENGTH]):
+        return True
     matrices = read_matrices(table)
-    depths = [
-        matrices.digits + 1 - min((c & -c).bit_length() or matrices.digits + 1 for c in columns)
-        for columns in list(zip(*matrices.columns, strict=True))[:4]
-    ]
-    steady = 1 < depths[0] <= 8 and depths == [depths[0] * k for k in (1, 2, 3, 4)]
-    return bool(re.search(words, table.name + table.text[:2000])) or (matrices.base == 2 and steady)
+    by_column = list(zip(*matrices.columns, strict=True))[:_EXAMINED_COLUMNS]
+    ends = [max(_last_digit(column, matrices.digits) for column in each) for each in by_column]
+    factor = ends[0]
+    is_regular = ends == [factor * c for c in range(1, _EXAMINED_COLUMNS + 1)]
+    return matrices.base == 2 and is_regular and 1 < factor <= _LARGEST_RECOGNISED_FACTOR
+
+
+def _last_digit(column: int, digits: int) -> int:
+    """The place of a binary column's last 1, counted from 1 at the top, or 0 if it has none."""
+    lowest_bit = column & -column
+    return digits + 1 - lowest_bit.bit_length() if column else 0
 
 
 class Net(BinaryFamily):
@@ -74,22 +95,29 @@ class Net(BinaryFamily):
         return min(nearest_net_size(self.base, n), self.capacity)
 
     def warnings(self, dimension: int, n: int, randomisation: str) -> list[str]:
-        found, table = [], read_matrices(self.table)
+        found = []
         if self.order == 1 and randomisation in ("owen", "linear") and _is_interlaced(self.table):
             found.append(
                 f"looks interlaced already, and {randomisation} then loses its higher order. Use "
                 "digital-shift, or give the matrices from before interlacing, with `interlacing`."
             )
-        if 1 < n < self.capacity and dimension <= 4096:
-            m = digit_count(n + 1, self.base) - 1
-            ranks = _ranks(self.table, dimension * self.order, m)
-            if m and (ranks.min() <= min(m, table.digits) - 3 or (m > 1 and not ranks.min())):
-                found.append(
-                    f"is degenerate at n = {n:,}: coordinate {ranks.argmin() // self.order + 1} "
-                    f"falls in {self.base ** int(ranks.min()):,} of {self.base**m:,} equal cells. "
-                    f"If it was built for one size, use n = {self.capacity:,}."
-                )
+        if self.base <= n < self.capacity and dimension <= _MOST_RANKED:
+            found += self._degeneracy(dimension, n)
         return found
+
+    def _degeneracy(self, dimension: int, n: int) -> list[str]:
+        """A warning if some coordinate of the first b^m <= n points takes far too few values."""
+        m = digit_count(n + 1, self.base) - 1
+        ranks = _ranks(self.table, dimension * self.order, m)
+        least, full = int(ranks.min()), min(m, read_matrices(self.table).digits)
+        is_constant = least == 0 and m > 1
+        if full - least < _DEGENERATE_SHORTFALL and not is_constant:
+            return []
+        return [
+            f"is degenerate at n = {n:,}: coordinate {ranks.argmin() // self.order + 1} "
+            f"falls in {self.base**least:,} of {self.base**m:,} equal cells. "
+            f"If it was built for one size, use n = {self.capacity:,}."
+        ]
 
     def matrices(self, count: int, size: int) -> Words:
         return read_matrices(self.table).words(count)
@@ -104,6 +132,6 @@ class Net(BinaryFamily):
         if not request.midpoints or self.embedded:
             return fill
         cells = self.capacity**self.order
-        while cells > 2**48:  # the midpoints must stay apart from 0 and 1 in floating point
+        while cells > MOST_MIDPOINT_CELLS:
             cells //= self.base
         return at_midpoints(fill, cells)

@@ -9,46 +9,67 @@ Scientific Library uses, do not: 1,024 points fall unevenly into the quarters of
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qmcstudy.kernels.intrinsics import leading_zeros
-from qmcstudy.kernels.jit import Integers, Words, kernel
+from qmcstudy.kernels.jit import Integers, Words, inline, kernel
 from qmcstudy.sequences.binary_family import BinaryFamily
 from qmcstudy.sequences.families.faure import Prime
 from qmcstudy.sequences.polynomials import irreducible_modulo, irreducible_polynomials
 from qmcstudy.sequences.radix_net import Digits, precision, radix_generator
 from qmcstudy.sequences.sequence import Fill, Request
 
+#: A matrix in base 2 has a row for each digit of a double, and as many columns.
 _DIGITS = 52
+#: Room for the terms of a power of p, and for twice as many of the series of its reciprocal.
+_MOST_TERMS = 128
+#: The dimension is limited in other bases, whose matrices are computed by a loop in Python.
 _MOST_IN_OTHER_BASES = 2048
 _U = np.uint64
+#: The coefficients of a polynomial or a series over two elements.
+_Terms = NDArray[np.uint8]
 
 
 @kernel
 def _matrices(polynomials: Integers) -> Words:
+    """The matrices in base 2. Each power of p gives the next e rows."""
     matrices = np.zeros((len(polynomials), _DIGITS), np.uint64)
-    power, v = np.empty(128, np.uint8), np.empty(128, np.uint8)
+    power, series = np.empty(_MOST_TERMS, np.uint8), np.empty(_MOST_TERMS, np.uint8)
     for coordinate, p in enumerate(polynomials):
         e = 63 - leading_zeros(_U(p))
         power[:] = 0
         power[0] = 1
         for first in range(0, _DIGITS, e):
             degree = first + e
-            for k in range(degree, -1, -1):  # power *= p
-                term = 0
-                for lag in range(min(e, k) + 1):
-                    term ^= power[k - lag] & (p >> lag)
-                power[k] = term
-            v[:degree] = 0  # v is the series of 1 / power
-            v[degree - 1] = 1
-            for r in range(_DIGITS - first):
-                term = 0
-                for k in range(degree):
-                    term ^= power[k] & v[r + k]
-                v[r + degree] = term
+            _multiply(power, degree, p, e)
+            _reciprocal(series, power, degree, _DIGITS - first)
             for row in range(first, min(degree, _DIGITS)):
                 for column in range(_DIGITS):
-                    matrices[coordinate, column] |= _U(v[column + degree - 1 - row]) << _U(63 - row)
+                    digit = _U(series[column + degree - 1 - row])
+                    matrices[coordinate, column] |= digit << _U(63 - row)
     return matrices
+
+
+@inline
+def _multiply(power: _Terms, degree: int, p: int, e: int) -> None:
+    """Multiply `power` in place by p, of degree e. `degree` is that of the product."""
+    for k in range(degree, -1, -1):
+        term = 0
+        for lag in range(min(e, k) + 1):
+            term ^= power[k - lag] & (p >> lag)
+        power[k] = term
+
+
+@inline
+def _reciprocal(series: _Terms, power: _Terms, degree: int, count: int) -> None:
+    """Fill in the series of 1 / power in powers of 1 / x, to `count` terms after its first 1."""
+    series[:degree] = 0
+    series[degree - 1] = 1
+    for r in range(count):
+        term = 0
+        for k in range(degree):
+            term ^= power[k] & series[r + k]
+        series[r + degree] = term
 
 
 def _entries(base: int, dimension: int) -> Digits:
@@ -58,7 +79,7 @@ def _entries(base: int, dimension: int) -> Digits:
     for matrix, p in zip(entries, irreducible_modulo(base, dimension), strict=True):
         degree, series = len(p) - 1, np.eye(1, size, dtype=np.int64)[0]
         for first in range(0, size, degree):
-            for k in range(1, size):  # series /= p, in powers of 1 / x
+            for k in range(1, size):  # Divide the series by p, in powers of 1 / x.
                 lags = min(k, degree)
                 series[k] = (series[k] - p[1 : lags + 1] @ series[k - lags : k][::-1]) % base
             for row in range(first, min(first + degree, size)):

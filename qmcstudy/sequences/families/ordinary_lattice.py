@@ -13,6 +13,7 @@ from qmcstudy.inputs.numbers import size
 from qmcstudy.inputs.parameters import Table, Wholes, is_list, listed
 from qmcstudy.inputs.text import TableFile
 from qmcstudy.sequences.lattice_rule import LatticeRule
+from qmcstudy.sequences.modes import SHIFTS
 from qmcstudy.sequences.primes import factorise
 from qmcstudy.sequences.sequence import (
     MAX_DIMENSION,
@@ -23,12 +24,11 @@ from qmcstudy.sequences.sequence import (
     nearest_power,
     require_size,
 )
-from qmcstudy.sequences.shifts import SHIFTS
 from qmcstudy.sequences.tables.vectors import read_lattice
 
 
 def _nested(value: Any) -> list[Any]:
-    """One vector is a list of one."""
+    """Return a list of vectors, which has one item if a single vector was given."""
     items = listed(value)
     return items if any(map(is_list, items)) else [items]
 
@@ -41,9 +41,12 @@ def _shipped() -> LatticeRule:
 
 @lru_cache(maxsize=16)
 def _given(vectors: tuple[tuple[int, ...], ...], moduli: tuple[int, ...]) -> LatticeRule:
+    """Return the rule that a study spells out, once its points are seen to be distinct."""
     if len(vectors) != len(moduli):
         raise InputError(f"give one modulus for each vector: {len(vectors)}, not {len(moduli)}.")
-    if min(moduli) < 2 or math.prod(moduli[:33]) > MAX_FIXED_SIZE:
+    # Each modulus at least doubles the product, so a very long list need not be multiplied out.
+    enough = MAX_FIXED_SIZE.bit_length()
+    if min(moduli) < 2 or math.prod(moduli[:enough]) > MAX_FIXED_SIZE:
         raise InputError(f"moduli must be at least 2, with a product up to {size(MAX_FIXED_SIZE)}.")
     if len({len(vector) for vector in vectors}) > 1 or not vectors[0]:
         raise InputError("the vectors must have one length, the dimension, of at least 1.")
@@ -54,7 +57,7 @@ def _given(vectors: tuple[tuple[int, ...], ...], moduli: tuple[int, ...]) -> Lat
                 raise InputError(
                     f"the component {z} must have no factor in common with the modulus."
                 )
-    elif not all(map(any, zip(*reduced, strict=True))):
+    elif not all(any(components) for components in zip(*reduced, strict=True)):
         raise InputError("a coordinate is 0 in every vector, so it would be constant.")
     for p in factorise(math.lcm(*moduli)):
         if not _independent([v for v, n in zip(reduced, moduli, strict=True) if n % p == 0], p):
@@ -66,6 +69,7 @@ def _given(vectors: tuple[tuple[int, ...], ...], moduli: tuple[int, ...]) -> Lat
 
 
 def _independent(rows: list[list[int]], p: int) -> bool:
+    """Whether the rows are linearly independent modulo the prime p, by Gaussian elimination."""
     while rows:
         first, *rest = rows
         pivot = next((j for j, z in enumerate(first) if z % p), None)
@@ -99,14 +103,18 @@ class Lattice(Sequence):
             raise InputError("`vector` and `modulus` go together, as in [1, 21] and 34. Give both.")
         if self.table is not None and self.vector is not None:
             raise InputError("`table` and `vector` each give the whole rule. Keep one.")
-        _ = self.rule  # its faults come to light with the study's
+        _ = self.rule  # Reading it now reports a fault in it before any work starts.
         return self
 
     @property
     def rule(self) -> LatticeRule:
         if self.vector is not None and self.modulus is not None:
             return _given(self.vector, self.modulus)
-        return _shipped() if self.table is None else read_lattice(self.table, *self.modulus or ())
+        if self.table is None:
+            return _shipped()
+        if self.modulus is None:
+            return read_lattice(self.table)
+        return read_lattice(self.table, self.modulus[0])
 
     @property
     def extensible(self) -> bool:

@@ -19,19 +19,28 @@ from qmcstudy.sequences.sequence import Fill, FixedSize, Request, Sequence, gene
 
 #: A replicate's points are held whole: 512 MiB of them at most, on each thread.
 MAX_COORDINATES = 2**26
-_held = threading.local()
+#: Two calls with one seed may differ by this much, as BLAS's rounding can make them.
+_REPEATABLE_WITHIN = 1e-9
+#: A function ignores `rng` if so many seeds all give the same points. Two may agree by chance.
+_SEEDS_TRIED = 12
+#: A coordinate of 0 is raised to this, since 0 has no normal quantile.
+_LEAST_COORDINATE = 2.0**-53
+_last_made = threading.local()
 
 
-def _kept(key: Hashable, make: Callable[[], Floats]) -> Floats:
-    """The points last made on this thread, which the next tile most likely wants too."""
-    if getattr(_held, "key", None) != key:
-        _held.key = _held.points = None
-        _held.points, _held.key = make(), key
-    points: Floats = _held.points
+def _made_once(key: Hashable, make: Callable[[], Floats]) -> Floats:
+    """Return `make()`, or the points last made on this thread if they have the same key."""
+    if getattr(_last_made, "key", None) != key:
+        _last_made.key = _last_made.points = None  # The old points are freed first.
+        _last_made.points = make()
+        _last_made.key = key
+    points: Floats = _last_made.points
     return points
 
 
-class _Own(FixedSize):
+class _FromFunction(FixedSize):
+    """Points that a user's function returns, a whole replicate at a time."""
+
     own: Annotated[InstanceOf[OwnFunction], Field(exclude=True)]
 
     def check(self, dimension: int, n: int) -> None:
@@ -46,40 +55,43 @@ class _Own(FixedSize):
         """One replicate's points, checked, as (dimension, n)."""
 
     def sample(self, n: int, dimension: int) -> Floats:
-        """Its points from a fixed `rng`, once they are seen to depend on that and nothing else."""
-        first, again, other = (self.draw(n, dimension, np.random.default_rng(k)) for k in (0, 0, 1))
-        name = quote(self.own.label)
-        if not np.allclose(first, again, rtol=0, atol=1e-9):
+        """Return its points for a fixed `rng`, and check that they depend on nothing else."""
+
+        def with_seed(seed: int) -> Floats:
+            return self.draw(n, dimension, np.random.default_rng(seed))
+
+        first, name = with_seed(0), quote(self.own.label)
+        if not np.allclose(first, with_seed(0), rtol=0, atol=_REPEATABLE_WITHIN):
             raise InputError(
                 f"{name} gave different points when called again in the same way. Take every "
                 "random number from `rng`, its last argument, and keep no state."
             )
-        if self.self_randomising and np.array_equal(first, other):
-            more = (self.draw(n, dimension, np.random.default_rng(k)) for k in range(2, 12))
-            if all(np.array_equal(first, each) for each in more):
-                raise InputError(
-                    f"{name} ignores `rng`, so all its replicates would be the same. Use `rng`, or "
-                    "make it a sequence of (n, dimension) alone, which qmcstudy then randomises."
-                )
+        others = map(with_seed, range(1, _SEEDS_TRIED))
+        if self.self_randomising and all(np.array_equal(first, other) for other in others):
+            raise InputError(
+                f"{name} ignores `rng`, so all its replicates would be the same. Use `rng`, or "
+                "make it a sequence of (n, dimension) alone, which qmcstudy then randomises."
+            )
         return first
 
     def generator(self, request: Request) -> Fill:
-        n, dimension, token = request.size, request.dimension, object()
+        n, dimension = request.size, request.dimension
+        token = object()  # It tells this generator's points from those of any other.
 
         def make(key: int) -> Floats:
             points = self.draw(n, dimension, np.random.default_rng([key, n, dimension]))
-            return np.maximum(points, 2.0**-53, out=points)  # 0 has no normal quantile
+            return np.maximum(points, _LEAST_COORDINATE, out=points)
 
         def fill(out: Floats, keys: Words, start: int) -> None:
             for key, part in zip(keys.tolist(), np.split(out, len(keys), axis=1), strict=True):
-                points = _kept((token, key), partial(make, key))
+                points = _made_once((token, key), partial(make, key))
                 part[:] = points[:, start : start + part.shape[1]]
 
         return fill
 
 
-class OwnSequence(_Own):
-    """`f(n, dimension, rng)`."""
+class OwnSequence(_FromFunction):
+    """The points of a function `f(n, dimension, rng)`, which randomises them itself."""
 
     kind = "function"
     summary = 'your own points: { function = "mine.py:points", label = "mine" }'
@@ -95,7 +107,7 @@ class OwnSequence(_Own):
 
 
 class OwnFixedSequence(OwnSequence):
-    """`f(n, dimension)`."""
+    """The points of a function `f(n, dimension)`, which are then randomised as any given points."""
 
     randomisations = GIVEN_RANDOMISATIONS
     self_randomising = False
@@ -105,20 +117,20 @@ class OwnFixedSequence(OwnSequence):
 
     def generator(self, request: Request) -> Fill:
         token, make = object(), partial(self.draw, request.size, request.dimension)
-        return randomised(lambda: _kept(token, make), request)
+        return randomised(lambda: _made_once(token, make), request)
 
 
 def own_sequence(own: OwnFunction) -> OwnSequence:
-    """A function is random if it needs a third argument, or names one `rng`."""
-    if own.takes(3) and (not own.takes(2) or own.names("rng", 2)):
+    """Return a function's family. It is random if it needs a third argument, or calls it `rng`."""
+    if own.takes(3) and (not own.takes(2) or own.has_parameter("rng", place=2)):
         return OwnSequence(own=own)
     if not own.takes(2):
         raise InputError(f"{quote(own.label)} must take (n, dimension) or (n, dimension, rng).")
     return OwnFixedSequence(own=own)
 
 
-class Rerandomised(_Own):
-    """`g(x, rng)` on a family's plain points."""
+class Rerandomised(_FromFunction):
+    """A family's plain points x under a user's own randomisation, `g(x, rng)`."""
 
     kind = "function"
     randomisations = ("none",)
@@ -138,4 +150,5 @@ class Rerandomised(_Own):
 
 
 def rerandomised(family: Sequence, own: OwnFunction) -> Rerandomised:
+    """Return a family under a user's own randomisation. Both have been validated already."""
     return Rerandomised.model_construct(family=family, own=own)

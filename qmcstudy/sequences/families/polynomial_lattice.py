@@ -13,13 +13,18 @@ from qmcstudy.errors import InputError
 from qmcstudy.inputs.numbers import size as readable
 from qmcstudy.inputs.parameters import Table
 from qmcstudy.kernels.jit import Floats, Integers, Words, kernel
-from qmcstudy.sequences.binary_family import BinaryFamily, at_midpoints
+from qmcstudy.sequences.binary_family import MOST_MIDPOINT_CELLS, BinaryFamily, at_midpoints
 from qmcstudy.sequences.lattice_search import Orbit, default_weights
+from qmcstudy.sequences.polynomials import times_x
 from qmcstudy.sequences.sequence import MAX_DIMENSION, MAX_FIXED_SIZE, Fill, Request, require_size
 from qmcstudy.sequences.tables.vectors import PolynomialRule, read_polynomial_lattice
 
+#: A search is refused above this n, or this n x components, since every worker repeats it.
 MAX_SEARCHED_SIZE = 2**20
 MAX_SEARCH_WORK = 2**28
+#: Two sums tie if they differ by less than this times sqrt(n) times the largest term. That allows
+#: for the FFT's rounding. It decides which rule is found, so it cannot change without the points.
+_TIED_SUMS = 2.0**-44
 
 
 @kernel
@@ -34,13 +39,13 @@ def _powers_of_x(degree: int) -> tuple[int, Integers]:
         while period == 0 or residue != 1:
             powers[period] = residue
             period += 1
-            residue = min(residue << 1, (residue << 1) ^ modulus)
+            residue = times_x(residue, modulus)
     return modulus, powers
 
 
 @kernel
 def _direct_sum(excess: Floats, walsh: Floats, exponent: int) -> float:
-    """One of `Orbit.sums`, compensated and in a fixed order, so the same on every machine."""
+    """One of `Orbit.sums` by Kahan's summation, which gives the same bits on every machine."""
     total = lost = 0.0
     for k in range(len(excess)):
         term = excess[k] * walsh[k + exponent - len(excess)] - lost
@@ -53,7 +58,8 @@ def _direct_sum(excess: Floats, walsh: Floats, exponent: int) -> float:
 def search_polynomial_rule(degree: int, count: int) -> PolynomialRule:
     """Each component is the least polynomial among those that tie for the best merit."""
     modulus, powers = _powers_of_x(degree)
-    orbit = Orbit(2 - np.ldexp(3.0, np.frexp(powers)[1] - degree))
+    bit_lengths = np.frexp(powers)[1]
+    orbit = Orbit(2 - np.ldexp(3.0, bit_lengths - degree))  # w at each residue over the modulus
     exponents: list[int] = []
     for weight in default_weights(count):
         chosen = _best_exponent(orbit, powers) if exponents else 0
@@ -63,8 +69,11 @@ def search_polynomial_rule(degree: int, count: int) -> PolynomialRule:
 
 
 def _best_exponent(orbit: Orbit, powers: Integers) -> int:
-    """The FFT, whose last bits vary by machine, only draws up a shortlist."""
-    tolerance = 2.0**-44 * np.sqrt(len(powers)) * np.abs(orbit.excess).max()
+    """The power of x that is the best next component.
+
+    The FFT's last bits vary by machine, so it only draws up a shortlist for direct sums.
+    """
+    tolerance = _TIED_SUMS * np.sqrt(len(powers)) * np.abs(orbit.excess).max()
     sums = orbit.sums()
     shortlist = np.flatnonzero(sums <= sums.min() + 2 * tolerance)
     if len(shortlist) > 1:
@@ -85,7 +94,8 @@ def polynomial_matrices(rule: PolynomialRule, count: int) -> Words:
         digits |= digit << np.uint64(place)
     matrices = np.zeros((count, 64), np.uint64)
     matrices[:, :m] = digits[:, None] << np.arange(m, dtype=np.uint64)
-    return matrices & np.uint64(2**64 - 2 ** (64 - m))
+    first_m_digits = np.uint64(2**64 - 2 ** (64 - m))
+    return matrices & first_m_digits
 
 
 class PolynomialLattice(BinaryFamily):
@@ -100,9 +110,9 @@ class PolynomialLattice(BinaryFamily):
 
     @property
     def components(self) -> int:
-        return (
-            MAX_DIMENSION if self.table is None else len(read_polynomial_lattice(self.table).vector)
-        )
+        if self.table is None:
+            return MAX_DIMENSION
+        return len(read_polynomial_lattice(self.table).vector)
 
     @property
     def table_interlacing(self) -> int:
@@ -110,11 +120,9 @@ class PolynomialLattice(BinaryFamily):
 
     @property
     def capacity(self) -> int:
-        return (
-            MAX_FIXED_SIZE
-            if self.table is None
-            else 1 << read_polynomial_lattice(self.table).degree
-        )
+        if self.table is None:
+            return MAX_FIXED_SIZE
+        return 1 << read_polynomial_lattice(self.table).degree
 
     def check(self, dimension: int, n: int) -> None:
         super().check(dimension, n)
@@ -133,11 +141,10 @@ class PolynomialLattice(BinaryFamily):
     def matrices(self, count: int, size: int) -> Words:
         if self.table is not None:
             return polynomial_matrices(read_polynomial_lattice(self.table), count)
-        return polynomial_matrices(
-            search_polynomial_rule(max(size.bit_length() - 1, 1), count), count
-        )
+        degree = max(size.bit_length() - 1, 1)
+        return polynomial_matrices(search_polynomial_rule(degree, count), count)
 
     def generator(self, request: Request) -> Fill:
         fill = super().generator(request)
-        cells = min(request.size**self.order, 2**48)
+        cells = min(request.size**self.order, MOST_MIDPOINT_CELLS)
         return at_midpoints(fill, cells) if request.midpoints else fill

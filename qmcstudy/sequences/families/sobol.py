@@ -13,6 +13,7 @@ from qmcstudy.sequences.sequence import MAX_DIMENSION
 from qmcstudy.sequences.sobol_tables import shipped
 from qmcstudy.sequences.tables.direction_numbers import DirectionNumbers, read_directions
 
+#: A column for each bit of an index.
 COLUMNS = 52
 
 
@@ -25,12 +26,15 @@ def sobol_matrices(polynomials: Integers, initial: Integers) -> Words:
     degree = np.frexp(polynomials)[1].astype(np.int64) - 1
     rows = np.arange(len(polynomials))
     lags = range(1, degree.max(initial=0) + 1)
-    taps = {i: (i <= degree) * (polynomials >> np.maximum(degree - i, 0) & 1) << i for i in lags}
+    factors = {}  # 2^i a_i for each lag i, and 0 past a polynomial's degree
+    for lag in lags:
+        coefficients = (polynomials >> np.maximum(degree - lag, 0)) & 1
+        factors[lag] = np.where(lag <= degree, coefficients << lag, 0)
     m = np.zeros((COLUMNS, len(polynomials)), np.int64)
     for k in range(COLUMNS):
         m[k] = m[np.maximum(k - degree, 0), rows]
         for lag in lags[:k]:
-            m[k] ^= taps[lag] * m[k - lag]
+            m[k] ^= factors[lag] * m[k - lag]
         if k < initial.shape[1]:
             m[k] = np.where(k < degree, initial[:, k], m[k])
     integers = np.vstack([np.ones(COLUMNS, np.int64), m.T]).astype(np.uint64)
@@ -51,10 +55,10 @@ class Sobol(BinaryFamily):
         return self
 
     def numbers(self, count: int) -> DirectionNumbers:
-        """For at least so many coordinates."""
-        return (
-            shipped(self.directions, count) if self.table is None else read_directions(self.table)
-        )
+        """The user's table, or the shipped direction numbers of at least so many coordinates."""
+        if self.table is None:
+            return shipped(self.directions, count)
+        return read_directions(self.table)
 
     @property
     def components(self) -> int:

@@ -9,8 +9,9 @@ from qmcstudy.errors import InputError
 from qmcstudy.inputs.parameters import Whole
 from qmcstudy.kernels.jit import Floats, Integers, Words, inline, kernel
 from qmcstudy.sequences.keys import draw
+from qmcstudy.sequences.modes import SHIFTS, mode_of
 from qmcstudy.sequences.sequence import MAX_FIXED_SIZE, Fill, FixedSize, Request, require_size
-from qmcstudy.sequences.shifts import SHIFTS, shift_mode, shift_row
+from qmcstudy.sequences.shifts import shift_row
 from qmcstudy.sequences.unit_cells import jittered, quotient
 
 
@@ -55,12 +56,13 @@ def _side(dimension: int, n: int) -> int:
 
 
 def _require_power(dimension: int, n: int, rule: str, each: int = 1) -> None:
+    """Refuse n unless it is `each` times m^dimension, for some m."""
     side = _side(dimension, n // each)
     require_size(n, [each * side**dimension, each * (side + 1) ** dimension], rule)
 
 
 class Stratified(FixedSize):
-    """Point i is uniform in cell i modulo the number of cells, the first coordinate fastest."""
+    """Point i is uniform in cell i, modulo their number. Cells are numbered along axis 1 first."""
 
     kind = "stratified"
     summary = "`per_cube` random points in each of m^d cubes, or `strata` slices of coordinate 1"
@@ -107,5 +109,5 @@ class Grid(FixedSize):
 
     def generator(self, request: Request) -> Fill:
         cells = float(_side(request.dimension, request.size))
-        mode = shift_mode(request.randomisation)
+        mode = mode_of(request.randomisation)
         return lambda out, keys, start: _fill_grid(out, keys, start, cells, mode)
