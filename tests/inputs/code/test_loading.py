@@ -73,6 +73,20 @@ def test_two_folders_can_each_have_a_module_of_one_name(tmp_path):
         assert (qs.run(from_file(folder))["estimate"] == level).all()
 
 
+def test_a_function_in_numbas_object_mode_finds_its_globals(tmp_path):
+    model = """
+        import numba
+
+        LEVELS = {"high": 3.0}
+
+        @numba.jit(forceobj=True)
+        def payoff(x):
+            return 0 * x[:, 0] + LEVELS["high"]
+    """
+    write(tmp_path, model=model)
+    assert (qs.run(from_file(tmp_path))["estimate"] == 3).all()
+
+
 @pytest.mark.slow
 def test_cached_numba_functions_work_in_studies_and_in_the_users_own_script(tmp_path):
     def run(*arguments):

@@ -71,3 +71,8 @@ def test_stratified_has_one_point_in_each_cube_and_the_grid_its_centre(dimension
     assert as_set(np.floor(points("stratified", dimension, len(cubes)) * side)) == as_set(cubes)
     centres = points("grid", dimension, len(cubes), randomisation="none")
     assert as_set(centres) == as_set((cubes + 0.5) / side)
+
+
+def test_a_stratified_sample_has_so_many_points_in_each_cube():
+    x = points({"kind": "stratified", "per_cube": 3}, 2, 75)
+    assert (np.histogramdd(x, 5, [(0, 1)] * 2)[0] == 3).all()
