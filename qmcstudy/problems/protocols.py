@@ -85,6 +85,18 @@ class CanBeConditioned(ABC):
         """The problem whose values are those conditional means."""
 
 
+class CanBeExpanded(ABC):
+    """Its conditional means have a Taylor polynomial whose own mean is known."""
+
+    @abstractmethod
+    def expansion_refusal(self, dimension: int) -> str | None:
+        """Why there is no such polynomial, or None. Only for a problem that can be conditioned."""
+
+    @abstractmethod
+    def expanded(self) -> Problem:
+        """The conditioned problem, with the polynomial as a control."""
+
+
 class IgnoresDirection(ABC):
     """Its values may not depend on one Gaussian direction, since that has been integrated out."""
 

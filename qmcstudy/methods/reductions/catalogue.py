@@ -7,6 +7,7 @@ from functools import cache
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import choose, find, fold, quote
 from qmcstudy.methods.reductions.antithetic import Antithetic
+from qmcstudy.methods.reductions.expansion import Expansion
 from qmcstudy.methods.reductions.importance import Importance
 from qmcstudy.methods.reductions.preintegration import Preintegration
 from qmcstudy.methods.reductions.reduction import Reduction
@@ -16,6 +17,7 @@ _IN_ORDER: tuple[Reduction, ...] = (
     Antithetic(),
     Importance(),
     Preintegration(),
+    Expansion(),
 )
 REDUCTIONS = {each.name: each for each in _IN_ORDER}
 PLAIN = "none"
@@ -25,7 +27,7 @@ def read_label(typed: object) -> str:
     """The one spelling under which some reductions are stored, in whatever order they came."""
     names = [PLAIN, *REDUCTIONS]
     if not isinstance(typed, str) or find(typed, names):
-        return choose(typed, names, "value")
+        return _label_of({choose(typed, names, "value")})
     parts = typed.split("+")
     if len(parts) == 1:
         words = re.split(r"[-,]+", fold(typed))
@@ -34,7 +36,18 @@ def read_label(typed: object) -> str:
         raise InputError(
             f"{quote(typed)} lacks a name beside a '+'. Choose from: {', '.join(names)}."
         )
-    chosen = {choose(part.strip(), names, "value") for part in parts}
+    return _label_of({choose(part.strip(), names, "value") for part in parts})
+
+
+def _label_of(typed_names: set[str]) -> str:
+    chosen = set(typed_names)
+    for name in sorted(typed_names - {PLAIN}):
+        chosen.update(REDUCTIONS[name].builds_on)
+        for other, reason in REDUCTIONS[name].conflicts.items():
+            if other in typed_names:
+                raise InputError(
+                    f"'{name}' cannot be joined with '{other}', since {reason}. Leave one out."
+                )
     return "+".join(name for name in REDUCTIONS if name in chosen) or PLAIN
 
 

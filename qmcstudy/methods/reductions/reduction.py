@@ -1,5 +1,6 @@
 """What every variance reduction provides. It overrides only what it needs."""
 
+from collections.abc import Mapping
 from typing import ClassVar
 
 from qmcstudy.measurements import Arrays
@@ -27,6 +28,10 @@ class Reduction:
     has_weights: ClassVar[bool] = False
     #: Whether it removes the heavy tail that a wide lognormal gives the plain values.
     tames_tails: ClassVar[bool] = False
+    #: The reductions that naming this one brings with it.
+    builds_on: ClassVar[tuple[str, ...]] = ()
+    #: The reductions that it cannot be joined with, each with the reason.
+    conflicts: ClassVar[Mapping[str, str]] = {}
 
     def refusal(self, plain: PlainIntegrand) -> str | None:
         """Why it does not apply, so that a study skips the cell. None if it does apply."""

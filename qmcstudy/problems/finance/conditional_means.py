@@ -19,7 +19,7 @@ from qmcstudy.problems.finance.models.prices import Prices, after_zeros, weighte
 from qmcstudy.problems.finance.terms import Terms
 
 #: No normal lies further out.
-_FAR = 40.0
+FAR = 40.0
 #: After a step of Halley's method this small, the root is right to rounding.
 _SETTLED = 2e-5
 _CHUNK = 128
@@ -136,7 +136,7 @@ def _moments(sums: Floats, c: Floats, a: Floats, z: Floats, weight: float) -> No
 
 @kernel
 def _root(out: Floats, c: Floats, a: Floats, weights: Floats, strike: float) -> None:
-    """The z at which the sum of weight exp(c + a z) is the strike, or +-_FAR if there is none.
+    """The z at which the sum of weight exp(c + a z) is the strike, or +-FAR if there is none.
 
     Halley's method on log(positive terms / negative terms), which is nearly linear, from the
     geometric average's root and within a bracket. Each point stops by itself.
@@ -147,7 +147,7 @@ def _root(out: Floats, c: Floats, a: Floats, weights: Floats, strike: float) -> 
     for start in range(0, out.shape[1], _CHUNK):
         stop = min(start + _CHUNK, out.shape[1])
         z = out[0, start:stop]
-        z[:], low[:], high[:], live[:] = 0.0, -2 * _FAR, 2 * _FAR, 1.0
+        z[:], low[:], high[:], live[:] = 0.0, -2 * FAR, 2 * FAR, 1.0
         if plain:
             centre, slope = sums[0, 0], sums[0, 1]
             centre[:], slope[:] = math.log(strike / total), 1e-300
@@ -157,7 +157,7 @@ def _root(out: Floats, c: Floats, a: Floats, weights: Floats, strike: float) -> 
                     centre[i] -= share * base[i]
                     slope[i] += share * slopes[i]
             for i in range(z.size):
-                z[i] = min(max(centre[i] / slope[i], -_FAR), _FAR)
+                z[i] = min(max(centre[i] / slope[i], -FAR), FAR)
         for _ in range(100):
             sums[:] = 0.0
             sums[0, 0], sums[1, 0] = max(-strike, 1e-300), max(strike, 1e-300)
@@ -172,10 +172,10 @@ def _root(out: Floats, c: Floats, a: Floats, weights: Floats, strike: float) -> 
                 step = -gap / max(p - q, 1e-300)
                 step /= min(max(1 + step * bend / (2 * max(p - q, 1e-300)), 0.5), 2.0)
                 low[i], high[i] = (z[i] if gap < 0 else low[i]), (high[i] if gap < 0 else z[i])
-                aim = min(max(z[i] + step, -_FAR), _FAR)
+                aim = min(max(z[i] + step, -FAR), FAR)
                 small = abs(aim - z[i]) < _SETTLED
                 inside = small | ((low[i] < aim) & (aim < high[i]))
-                aim = aim if inside else (max(low[i], -_FAR) + min(high[i], _FAR)) / 2
+                aim = aim if inside else (max(low[i], -FAR) + min(high[i], FAR)) / 2
                 z[i] = aim if live[i] != 0.0 else z[i]
                 live[i] = 0.0 if small | (high[i] - low[i] < 1e-13) else live[i]
                 unsettled += live[i] != 0.0
@@ -221,11 +221,11 @@ def _edge(
     See Achtsis, Cools and Nuyens (2013).
     """
     first = out[0]
-    first[:] = _FAR
+    first[:] = FAR
     for j in range(c.shape[0]):
         for i in range(first.size):
             room = side * (level - c[j, i])
-            reach = room / a[j, i] if a[j, i] > 0.0 else (_FAR if room > 0.0 else -_FAR)
+            reach = room / a[j, i] if a[j, i] > 0.0 else (FAR if room > 0.0 else -FAR)
             first[i] = min(first[i], reach)
     for i in range(first.size):
         first[i] = sign * max(sign * root[0, i], sign * side * first[i])

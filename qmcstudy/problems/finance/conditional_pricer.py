@@ -48,11 +48,16 @@ class ConditionalPricer(Pricer):
         super().__init__(payoff, terms, source)
         claim = payoff.claim(terms)
         assert claim
-        move = monotone_move(terms, claim, _first_coordinates_move(terms, source))
-        assert move is not None
-        self._claim, self._move = claim, move
+        self._claim = claim
+        self._move = self._choose_move()
         # A barrier leaves kinks where the date that touches it first changes.
         self._is_smooth = not claim.knock
+
+    def _choose_move(self) -> Floats:
+        wanted = _first_coordinates_move(self.terms, self.source)
+        move = monotone_move(self.terms, self._claim, wanted)
+        assert move is not None
+        return move
 
     @cached_property
     def _line(self) -> Line:

@@ -10,6 +10,7 @@ from qmcstudy.kernels.stages import Stage
 from qmcstudy.problems.cell_warning import CellWarning, WarningKind
 from qmcstudy.problems.finance.conditional_pricer import ConditionalPricer, monotone_move
 from qmcstudy.problems.finance.control_claims import CONTROLS, Controls
+from qmcstudy.problems.finance.expansion.pricer import ExpansionPricer, expansion_refusal
 from qmcstudy.problems.finance.greeks import Greeks
 from qmcstudy.problems.finance.market import Market
 from qmcstudy.problems.finance.payoffs.payoff import Formula, Payoff
@@ -27,6 +28,7 @@ from qmcstudy.problems.problem import (
 )
 from qmcstudy.problems.protocols import (
     CanBeConditioned,
+    CanBeExpanded,
     HasRounding,
     IgnoresDirection,
     MayBeCertain,
@@ -35,7 +37,9 @@ from qmcstudy.problems.protocols import (
 
 
 @dataclass(frozen=True, eq=False)
-class Contract(Problem, CanBeConditioned, IgnoresDirection, HasRounding, MayBeCertain):
+class Contract(
+    Problem, CanBeConditioned, CanBeExpanded, IgnoresDirection, HasRounding, MayBeCertain
+):
     market: Market
     payoff: Payoff
     greeks: Greeks
@@ -158,7 +162,16 @@ class Contract(Problem, CanBeConditioned, IgnoresDirection, HasRounding, MayBeCe
         return None
 
     def conditioned(self) -> Problem:
+        if issubclass(self.pricer, ConditionalPricer):
+            return self
         return replace(self, pricer=ConditionalPricer)
+
+    def expansion_refusal(self, dimension: int) -> str | None:
+        terms = self.terms(dimension)
+        return expansion_refusal(terms, self.payoff.claim(terms))
+
+    def expanded(self) -> Problem:
+        return replace(self, pricer=ExpansionPricer)
 
     def ignored_normal(self, source: Source) -> Stage | None:
         pricer = self._pricer(source)

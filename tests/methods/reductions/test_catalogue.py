@@ -8,8 +8,10 @@ from qmcstudy.methods.reductions.catalogue import REDUCTIONS, read_label
 from tests.problems.sampling import MODEL_KEYS
 from tests.support import ASIAN, asian, assert_unbiased
 
+#: The expansion takes no geometric average, and has tests of its own.
+JOINABLE = [name for name in REDUCTIONS if name != "expansion"]
 COMBINATIONS = [
-    "+".join(names) for count in (1, 2, 3) for names in itertools.combinations(REDUCTIONS, count)
+    "+".join(names) for count in (1, 2, 3) for names in itertools.combinations(JOINABLE, count)
 ]
 
 

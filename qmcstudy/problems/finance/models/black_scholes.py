@@ -223,19 +223,29 @@ class BlackScholes(Model):
     def prices(self, source: Source, calendar: Calendar) -> Prices:
         motion = source.motion or self.motion(calendar)
         path = motion.path(source.coordinates, source.construction)
-        stage, scale = self._scaled(path, motion, calendar)
+        return self.driven_prices(Driver(path, motion), calendar)
+
+    def driven_prices(self, driver: Driver, calendar: Calendar) -> Prices:
+        stage, scale = self._scaled(driver.paths, driver.motion, calendar)
         offset = (np.log(self.spots / self.spots[0]) + self._drifts(calendar)).ravel()
         steps = constants(np.diff(self._variances(calendar), axis=0, prepend=0).ravel())
-        return Prices(stage, float(self.spots[0]), offset, scale, Driver(path, motion), steps)
+        return Prices(stage, float(self.spots[0]), offset, scale, driver, steps)
 
     def _scaled(self, path: Stage, motion: Motion, calendar: Calendar) -> tuple[Stage, Floats]:
         """A stage and a factor for each row, whose product is the random part of the log prices."""
         if (flat := self._flat) is not None:
             return path, np.tile(flat * math.sqrt(calendar.span), calendar.dates)
+        maps = self.step_maps(calendar, motion)
+        return Stage(_map_steps, path.rows, path, maps), np.ones(path.rows)
+
+    def step_maps(self, calendar: Calendar, motion: Motion) -> Floats:
+        """For each date, the matrix from the motions' step to the log prices' random step."""
+        if (flat := self._flat) is not None:
+            one_map = np.diag(flat * math.sqrt(calendar.span))
+            return np.broadcast_to(one_map, (calendar.dates, *one_map.shape))
         maps = np.array([cholesky(each) for each in self._covariances(calendar)])
         maps = maps @ np.linalg.inv(cholesky(np.array(motion.correlation)))
-        maps /= np.sqrt(motion.steps)[:, None, None]
-        return Stage(_map_steps, path.rows, path, maps), np.ones(path.rows)
+        return np.asarray(maps / np.sqrt(motion.steps)[:, None, None])
 
     def _slopes(self, calendar: Calendar, motion: Motion, move: Floats) -> Floats:
         start = start_of(len(move))
