@@ -100,4 +100,5 @@ def _arguments(study_file: str, refine: str | None) -> dict[str, Any]:
                     "Keep one, name it in --refine, or use `qmcstudy run` with a [stop] table."
                 )
             problem[key] = listed(value)[0]
+    arguments["statistics"] = tables.get("statistics")
     return arguments | {"problem": problem, "seed": tables.get("seed", 0)}

@@ -11,6 +11,7 @@ from qmcstudy.estimators.arrays import Floats
 from qmcstudy.estimators.controls import cross_fitted
 from qmcstudy.execution.job import Job
 from qmcstudy.execution.knowledge import Knowledge
+from qmcstudy.execution.statistic_series import derived_series, pooled_series
 from qmcstudy.stopping.evidence import Evidence, QuantityEvidence
 from qmcstudy.stopping.series import EstimateSeries
 
@@ -37,19 +38,28 @@ class CellSample:
         knowledge: Knowledge,
         sizes: Sequence[int],
         estimates: Mapping[str, Floats],
+        level: float,
     ) -> "CellSample":
-        """From each quantity's estimates, as (size, replicate)."""
+        """From each quantity's estimates, as (size, replicate), for intervals at this level."""
         left_out = job.state.quantities_of_other_studies([job.translator.layout])
-        plain = []
+        means, statistics = [], []
         for name, own in estimates.items():
-            if name in left_out or name in knowledge.controls:
+            if name in left_out:
                 continue
             # The smallest n shows the size of the values, where the mean is near 0.
             magnitude = max(abs(own[-1].mean()), np.median(np.abs(own[0])))
             relative, absolute = knowledge.rounding(name)
-            weights = ((name, 1.0),) if knowledge.are_means else ()
             rounding = float(relative * magnitude + absolute)
-            plain.append(EstimateSeries(name, tuple(sizes), own, rounding, weights))
+            series = EstimateSeries(name, tuple(sizes), own, rounding, ((name, 1.0),))
+            if name not in knowledge.statistics:
+                means.append(series)
+                continue
+            layout, key = job.translator.layout, job.translator.key(cell)
+            details = job.state.statistic_details(layout, key, name, sizes[-1])
+            statistics.append(pooled_series(series, knowledge.statistics[name], details, level))
+        for name, function in job.study.statistics_table.functions.items():
+            statistics.append(derived_series(name, function, means))
+        plain = [each for each in means if each.name not in knowledge.controls] + statistics
         errors = [estimates[name] - mean for name, mean in knowledge.controls.items()]
         shape = (len(errors), *plain[0].estimates.shape)
         return cls(cell, knowledge, tuple(plain), np.reshape(errors, shape))
@@ -92,7 +102,7 @@ def with_controls(
     series: EstimateSeries, errors: Floats, means: Mapping[str, float]
 ) -> EstimateSeries:
     """The series less the errors of controls with these means, if that clearly narrows it."""
-    if not means or not series.spread.untied:
+    if not means or not series.weights or not series.spread.untied:
         return series
     magnitudes = np.abs(list(means.values()))
     estimates, coefficients = cross_fitted(series.estimates, errors, magnitudes)

@@ -1,9 +1,11 @@
 """What a cell's problem and method know that bears on stopping. Nothing else asks them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from qmcstudy.cells import Cell
 from qmcstudy.estimators.arrays import ROUNDING
+from qmcstudy.estimators.statistics.statistic import Statistic
 from qmcstudy.execution.job import Job
 from qmcstudy.methods.pilot import NO_PILOT
 from qmcstudy.problems.cell_warning import WarningKind
@@ -27,8 +29,8 @@ class Knowledge:
     missing: dict[str, str]
     #: Whether nothing random is left.
     is_exact: bool
-    #: Whether the results are means of values at points, which probes can look at.
-    are_means: bool
+    #: The quantities that are no means, and that probes therefore cannot look at.
+    statistics: Mapping[str, Statistic]
     #: A smaller n gives intervals that are too narrow.
     least_n: int
     #: The axes along which something rare happens.
@@ -45,6 +47,8 @@ class Knowledge:
         return float(max(relative, self.usual_rounding)), float(absolute)
 
     def has_infinite_variance(self, name: str) -> bool:
+        if name in self.statistics and self.statistics[name].is_distribution_free:
+            return False
         return not self.infinite_variance.isdisjoint({None, name})
 
 
@@ -58,6 +62,8 @@ def knowledge_of(job: Job, cell: Cell) -> Knowledge:
     problem, exact = integrand.problem, job.study.exact(cell)
     pilot = job.pilots([cell]).get(cell.integrand, NO_PILOT)
     warnings = integrand.warnings(pilot)
+    # The stopping rule sees for itself whether a tail has enough points.
+    warnings = [each for each in warnings if each.kind != WarningKind.TOO_FEW_IN_TAIL]
     if not is_built_in(job.study, cell):
         # A model's heavy tail says nothing of a user's payoff, which may be bounded. Probes decide.
         warnings = [each for each in warnings if each.kind not in _OF_TAILS]
@@ -71,7 +77,7 @@ def knowledge_of(job: Job, cell: Cell) -> Knowledge:
         infinite_variance=frozenset(each.quantity for each in infinite),
         missing={each.quantity: each.text for each in missing if each.quantity},
         is_exact=integrand.is_certain,
-        are_means=not integrand.statistics,
+        statistics=integrand.statistics,
         least_n=max((each.below or 0 for each in heavy_tails), default=0),
         rare_axes=(),
         bias_orders={},

@@ -33,7 +33,7 @@ def run_until_stopped(job: Job) -> list[str]:
         queue = job.plan(job.translator.wanted(job.state))
         if queue:
             job.compute(queue)
-        samples = list(_samples_to_judge(job))
+        samples = list(_samples_to_judge(job, tolerance.level))
         if not queue and not samples:
             return _warnings(job)
         _check_names(job, tolerance)
@@ -49,7 +49,7 @@ def _check_names(job: Job, tolerance: Tolerance) -> None:
         tolerance.check_names([name for name, role in roles.items() if role != "control"])
 
 
-def _samples_to_judge(job: Job) -> Iterator[CellSample]:
+def _samples_to_judge(job: Job, level: float) -> Iterator[CellSample]:
     """Of each cell that has reached an n which has not been judged yet."""
     layout = job.translator.layout
     for cell in job.study.cells():
@@ -61,7 +61,7 @@ def _samples_to_judge(job: Job) -> Iterator[CellSample]:
         names, means = job.state.means(layout, key, sizes)
         if not np.isnan(means).any():
             estimates = dict(zip(names, means.transpose(2, 0, 1), strict=True))
-            yield CellSample.of(job, cell, knowledge_of(job, cell), sizes, estimates)
+            yield CellSample.of(job, cell, knowledge_of(job, cell), sizes, estimates, level)
 
 
 def _judge(

@@ -111,6 +111,9 @@ class Integrand:
         """Raise InputError for what cannot be computed with up to n points."""
         for reduction in self.reductions:
             reduction.check(self._plain(NO_PILOT))
+        self.check_sample_size(n)
+
+    def check_sample_size(self, n: int) -> None:
         samples = {(each.of, self.aim_of(each)) for each in self.statistics.values()}
         rows = len(samples) * evaluations_per_point(self.variance_reduction)
         if rows * n > MAX_WHOLE_SAMPLE:

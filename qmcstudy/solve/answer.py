@@ -14,7 +14,7 @@ from qmcstudy.study.display import html_table, text_table
 
 @dataclass(frozen=True, repr=False)
 class Answer:
-    """An integral to a tolerance. The numbers are those of the first quantity.
+    """An integral to a tolerance. The numbers are those of the first statistic, or else quantity.
 
     Attributes:
         estimate: the mean of the replicates.

@@ -1,7 +1,7 @@
 """Why an answer has not converged, and whatever else its reader should know."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from qmcstudy.analysis.wording.number_formats import scientific, to_precision
 from qmcstudy.execution.knowledge import is_built_in
@@ -42,7 +42,7 @@ def other_warnings(request: Request, trial: Trial, verdict: Verdict) -> Iterator
         if not is_built_in(study, verdict.base):
             yield from _contradictions(request, verdict, goal, "Check the function, and `exact`")
         if not verdict.evidence.is_exact:
-            yield from _of_probes(verdict, goal)
+            yield from _of_probes(verdict, goal, study.integrand(verdict.base).statistics)
     yield from _far_limits(request, verdict, goal)
     yield from slip_warnings(study.definitions)
     for cell in (verdict.base, verdict.cells[-1]):
@@ -59,7 +59,8 @@ def _shortage(verdict: Verdict, goal: Goal) -> str:
     if verdict.shortage is Shortage.POINTS:
         sequence = printable(verdict.base.points.sequence)
         return (
-            f"{sequence} has no more than {verdict.evidence.n:,} points. Choose another sequence."
+            f"{sequence} has no more than {verdict.evidence.n:,} points, or a statistic cannot "
+            "hold more in memory. Choose another sequence, or raise the tolerance."
         )
     if verdict.shortage is Shortage.LEVELS:
         worst = max(_judged(verdict, goal), key=lambda each: each.excess(goal.tolerance))
@@ -80,6 +81,14 @@ def _remedy(verdict: Verdict, goal: Goal) -> str:
     evidence = verdict.evidence
     if evidence.points < goal.least_points:
         return " for min_evaluations, since n doubles. Raise max_evaluations."
+    for each in _judged(verdict, goal):
+        if math.isnan(each.spread.mean):
+            return f": {quote(each.name)} is not finite at these means. Check its function."
+        if each.spread.deviation == math.inf:
+            return (
+                f": too few points lie in the tail of {quote(each.name)} to bound it. Raise "
+                "max_evaluations, or use importance sampling."
+            )
     needed = needed_n(evidence, goal.tolerance)
     if needed is None:
         agreed = "nearly all agreed"
@@ -115,8 +124,8 @@ def _contradictions(request: Request, verdict: Verdict, goal: Goal, remedy: str)
     return found
 
 
-def _of_probes(verdict: Verdict, goal: Goal) -> Iterator[str]:
-    judged = _judged(verdict, goal)
+def _of_probes(verdict: Verdict, goal: Goal, statistics: Collection[str]) -> Iterator[str]:
+    judged = [each for each in _judged(verdict, goal) if each.name not in statistics]
     probed = [each for each in judged if each.findings is not None]
     is_cut_short = any(each.observed(Observation.CUT_SHORT) for each in probed)
     if is_cut_short or len(probed) < min(len(judged), MOST_PROBED_QUANTITIES):

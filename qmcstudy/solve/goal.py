@@ -1,7 +1,8 @@
 """What a call of `integrate` asks for, and what it may spend."""
 
 import time
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from qmcstudy.errors import InputError
@@ -50,3 +51,13 @@ class Goal:
                     raise InputError(f"must be above 0, not {seconds:g}.")
             deadline = time.monotonic() + seconds
         return cls(tolerance, budget, max_evaluations is not None, least_points, deadline)
+
+    def for_statistics(self, names: Collection[str]) -> Self:
+        """If there are any statistics, a tolerance that is one number applies to them alone."""
+        if not names:
+            return self
+        atol, rtol = (
+            dict.fromkeys(names, each) if isinstance(each, float) else each
+            for each in (self.tolerance.atol, self.tolerance.rtol)
+        )
+        return replace(self, tolerance=Tolerance(atol, rtol, self.tolerance.level))

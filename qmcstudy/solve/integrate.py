@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from qmcstudy.execution.derived_statistics import with_derived_truths
 from qmcstudy.execution.job import open_job
 from qmcstudy.execution.runner import OutOfTime, Runner
 from qmcstudy.solve.answer import Answer
@@ -18,6 +19,7 @@ from qmcstudy.solve.request import Request, read_request
 from qmcstudy.solve.trial import Trial
 from qmcstudy.solve.verdict import Shortage, Verdict
 from qmcstudy.stopping.findings import BLIND_SPOT
+from qmcstudy.storage.contents.layout import Truth
 from qmcstudy.storage.files.place import Location
 
 
@@ -34,6 +36,7 @@ def integrate(
     max_seconds: float | None = None,
     methods: Mapping[str, Any] | None = None,
     refine: Mapping[str, Any] | None = None,
+    statistics: Mapping[str, Any] | None = None,
     store: Location | None = None,
     scheduler: Any = None,
     workers: int | None = None,
@@ -66,6 +69,8 @@ def integrate(
         methods: method axes as in a grid, which narrow the choice.
         refine: one axis with its values from coarse to fine, such as {"dimension": "2^1..2^12"}.
             The answer is then the limit along it, by multilevel QMC.
+        statistics: quantiles and the like, or functions of the means, as a study takes them. A
+            tolerance that is one number then applies to them alone, and the first is the answer.
         store: as for `run`. The same call resumes from it, and a tighter tolerance continues.
         scheduler: as for `run`.
         workers: as for `run`.
@@ -75,7 +80,10 @@ def integrate(
     """
     stop = {"atol": atol, "rtol": rtol, "level": level}
     goal = Goal.read(stop, min_evaluations, max_evaluations, max_seconds)
-    request = read_request(problem, dimension, methods, refine, seed, folder, goal)
+    tables = {"statistics": statistics}
+    request = read_request(problem, dimension, methods, refine, tables, seed, folder, goal)
+    if request.study.statistics:
+        goal = goal.for_statistics(request.statistics)
     runner = Runner(request.study.definitions, scheduler, workers, wait, progress)
     with runner, open_job(request.study, store, runner) as job:
         trial = Trial(job, goal)
@@ -107,8 +115,10 @@ def _answer(request: Request, trial: Trial, verdict: Verdict, results: xr.Datase
         method["controls"] = ", ".join(trial.samples[verdict.base].knowledge.controls)
     against = objections(request, trial, verdict)
     warnings = dict.fromkeys([*against, *other_warnings(request, trial, verdict)])
-    first = evidence.quantities[0]
+    judged = [name for name in request.statistics if trial.goal.tolerance.applies_to(name)]
+    first = evidence.quantity(judged[0] if judged else None)
     estimate, ci_low, ci_high = quantities[first.name]
+    exact = with_derived_truths(request.study, Truth(verdict.base.setting, request.exact, {})).exact
     return Answer(
         estimate=estimate,
         ci_low=ci_low,
@@ -122,5 +132,5 @@ def _answer(request: Request, trial: Trial, verdict: Verdict, results: xr.Datase
         quantities=quantities,
         level=level,
         blind_spot=0.0 if evidence.is_exact else BLIND_SPOT / evidence.points,
-        exact=request.exact.get(first.name, math.nan),
+        exact=exact.get(first.name, math.nan),
     )

@@ -40,23 +40,34 @@ class Request:
     #: The true values in continuous time, if what is asked for only discretises them.
     limit: dict[str, float]
 
+    @property
+    def statistics(self) -> list[str]:
+        """The names of the problem's own statistics, and then of those that were asked for."""
+        own = self.study.integrand(self.cells[0]).statistics
+        return [
+            *(name for name in own if name not in self.study.statistics),
+            *self.study.statistics,
+        ]
+
 
 def read_request(
     problem: Any,
     dimension: int | None,
     methods: Mapping[str, Any] | None,
     refine: Mapping[str, Any] | None,
+    tables: Mapping[str, Any],
     seed: int,
     folder: str | os.PathLike[str] | None,
     goal: Goal,
 ) -> Request:
+    """`tables` has the keywords that go to the study as they are, such as `statistics`."""
     with where("methods"):
         chosen = match_keys({} if methods is None else methods, METHOD_AXES)
     table = {"function": problem} if callable(problem) or isinstance(problem, str) else problem
     if not isinstance(table, Mapping):
         raise InputError(f"expected a function or one problem's table, not {quote(table)}.")
     refinement = None if refine is None else read_refinement(refine)
-    study = _study_of_all_methods(table, dimension, chosen, refinement, seed, folder)
+    study = _study_of_all_methods(table, dimension, chosen, refinement, tables, seed, folder)
     effort = min(_CHECKED_EFFORT, int(_CHECKED_PART * goal.budget))
     study = study.varied(seed=study.seed, effort=effort)
     cells = contenders(study, chosen)
@@ -79,6 +90,7 @@ def _study_of_all_methods(
     dimension: int | None,
     chosen: Mapping[str, Any],
     refinement: Refinement | None,
+    tables: Mapping[str, Any],
     seed: int,
     folder: str | os.PathLike[str] | None,
 ) -> Study:
@@ -92,14 +104,16 @@ def _study_of_all_methods(
             raise InputError(f"{axis} is both fixed and refined. Give it in refine alone.")
         grid[axis] = refinement.values
     try:
-        plain = Study(table, grid, REPLICATES, seed, folder=folder)
+        plain = Study(table, grid, REPLICATES, seed, folder=folder, **tables)
     except MissingAxis:
         raise InputError("give the dimension, as in dimension=8.") from None
     first, dimensions = plain.integrand(plain.cells()[0]), plain.axes["dimension"]
-    if first.statistics:
-        kind = first.specification.kind
-        raise InputError(f"{kind} is no mean, so no interval bounds its bias. Run a study.")
+    if axis is not None and (first.statistics or plain.statistics):
+        raise InputError(
+            "refine adds up differences of means between levels, which a statistic does not have. "
+            "Fix the level, or compare the levels in a study."
+        )
     if len(dimensions) > 1 and axis != "dimension":
         raise InputError("give one dimension. For the limit along several, use refine.")
     grid |= method_axes(first.problem, int(dimensions[-1]), chosen, levels=axis)
-    return Study(table, grid, REPLICATES, seed, folder=folder)
+    return Study(table, grid, REPLICATES, seed, folder=folder, **tables)

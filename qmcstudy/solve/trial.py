@@ -37,6 +37,8 @@ class Trial:
         self.samples: dict[Cell, CellSample] = {}
         #: The n of each sample.
         self.reached: dict[Cell, int] = {}
+        #: The evaluations of earlier samples that had to be made again for larger ones.
+        self._repeated = 0
         #: What to answer with if the time runs out.
         self.latest: Verdict | None = None
         self._sizes: dict[tuple[Cell, int], tuple[int, ...]] = {}
@@ -45,10 +47,12 @@ class Trial:
         """The sizes up to about n that suit the cell's points."""
         if (cell, n) not in self._sizes:
             family, found = self.definitions.family(cell.points), set()
+            integrand = self.definitions.integrand(cell)
             for power in range(n.bit_length()):
                 size = family.balanced_size(cell.dimension, 1 << power)
                 try:
                     family.check(cell.dimension, size)
+                    integrand.check_sample_size(size)
                 except InputError:
                     continue
                 found.add(size)
@@ -66,7 +70,7 @@ class Trial:
         """Of all the samples, pilots and probes so far, whether or not they were in the store."""
         pilots = {c.integrand: x.knowledge.pilot_evaluations for c, x in self.samples.items()}
         sampled = sum(self._sampled(cell, n) for cell, n in self.reached.items())
-        return sampled + sum(pilots.values()) + self._probed
+        return sampled + self._repeated + sum(pilots.values()) + self._probed
 
     @property
     def _probed(self) -> int:
@@ -82,10 +86,17 @@ class Trial:
 
     def cost(self, wanted: Mapping[Cell, int]) -> int:
         """The evaluations that it takes to bring these cells to these n."""
-        return sum(
-            max(self._sampled(cell, n) - self._sampled(cell, self.reached.get(cell, 0)), 0)
-            for cell, n in wanted.items()
-        )
+        total = 0
+        for cell, n in wanted.items():
+            needed, had = self._sampled(cell, n), self._sampled(cell, self.reached.get(cell, 0))
+            if needed > had:
+                total += needed if self._starts_again(cell) else needed - had
+        return total
+
+    def _starts_again(self, cell: Cell) -> bool:
+        """A statistic needs a whole sample, so a larger one cannot go on from the smaller."""
+        is_extensible = self.definitions.family(cell.points).extensible
+        return is_extensible and bool(self.definitions.integrand(cell).statistics)
 
     def _sampled(self, cell: Cell, n: int) -> int:
         sizes = self.sizes(cell, n)
@@ -94,7 +105,7 @@ class Trial:
         return points * REPLICATES * self._evaluations_per_point(cell)
 
     def _evaluations_per_point(self, cell: Cell) -> int:
-        return self.job.translator.layout.evaluations[cell.method.variance_reduction]
+        return self.definitions.integrand(cell).evaluations_per_point
 
     def opening_sizes(self, cells: Sequence[Cell]) -> Iterable[int]:
         """The n to take these cells through, up to the first that the rule may believe.
@@ -123,7 +134,11 @@ class Trial:
         sizes = {cell: self.sizes(cell, n) for cell, n in behind.items()}
         for cell, estimates in self.job.estimates(sizes).items():
             knowledge = knowledge_of(self.job, cell)
-            self.samples[cell] = CellSample.of(self.job, cell, knowledge, sizes[cell], estimates)
+            self.samples[cell] = CellSample.of(
+                self.job, cell, knowledge, sizes[cell], estimates, self.goal.tolerance.level
+            )
+            if self._starts_again(cell):
+                self._repeated += self._sampled(cell, self.reached.get(cell, 0))
             self.reached[cell] = behind[cell]
 
     def _raise_if_failed(self, cell: Cell) -> None:

@@ -42,10 +42,12 @@ class EstimateSeries:
     #: itself, or the output less its controls, or a function of means made linear. It is empty for
     #: a statistic that is no mean.
     weights: Weights
+    #: Takes the place of the estimates' own spread, where their mean is not the answer.
+    stated_spread: Spread | None = None
 
     @cached_property
     def spread(self) -> Spread:
-        return Spread.of(self.estimates, self.sizes, self.rounding)
+        return self.stated_spread or Spread.of(self.estimates, self.sizes, self.rounding)
 
     def outlying_stretches(self, *, extensible: bool) -> list[Stretch]:
         """On each side, the stretch whose sum lies furthest from those of the other replicates.

@@ -12,6 +12,7 @@ class Exceedance(Statistic):
     kind = "exceedance"
     summary = "the probability of a value above `threshold`"
     detail_count = 2
+    is_distribution_free = True
 
     threshold: Real
 

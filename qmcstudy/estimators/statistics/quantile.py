@@ -50,6 +50,7 @@ class Quantile(Statistic):
     kind = "quantile"
     summary = "the value that has the share `level` of the distribution at or below it"
     detail_count = 2 + 3 * KNOTS
+    is_distribution_free = True
 
     level: Probability
 

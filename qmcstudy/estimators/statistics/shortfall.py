@@ -25,6 +25,7 @@ class Shortfall(Quantile):
     kind = "shortfall"
     summary = "the mean of the upper tail beyond the quantile at `level`"
     detail_count = Quantile.detail_count + KNOTS
+    is_distribution_free = False
 
     @property
     def tail(self) -> Tail:

@@ -51,6 +51,8 @@ class Statistic(Parameters):
     summary: ClassVar[str]
     #: How many numbers `details` gives.
     detail_count: ClassVar[int]
+    #: Whether its interval holds for any distribution, even where all the replicates agree.
+    is_distribution_free: ClassVar[bool] = False
 
     #: The quantity whose distribution is meant. None stands for the first.
     of: str | None = None
