@@ -43,6 +43,7 @@ from .sequences.catalogue import points as points
 from .solve.answer import Answer as Answer
 from .solve.integrate import integrate as integrate
 from .storage.reading import open_results as open_results
+from .storage.run_table import open_runs as open_runs
 from .study.file import load_study as load_study
 from .study.study import Study as Study
 from .version import __version__ as __version__

@@ -129,7 +129,7 @@ def drop(source: Location, chosen: Mapping[str, Sequence[str]], store: Location)
     state.add(Entry(layouts=layouts))
     integrands = {key.cell.integrand for key in kept}
     # A cell can have results and be in no layout, if the entry with its layout has been lost.
-    with_results = {*old.sums, *old.failures, *(key for key, _ in old.measurements)}
+    with_results = {*old.sums, *old.failures, *(key for key, _ in (*old.measurements, *old.runs))}
     keys = kept.union(filter(is_kept, with_results))
     for entry in old.entries():
         state.add(entry.only(keys, integrands))

@@ -69,7 +69,8 @@ class Writer:
         if not self._has_written:
             ledger.prepare()
         self._has_written = True
-        for entry in self._pending.followed_by(self._pending.sums):
+        # The runs go first, since sums can be made of them again.
+        for entry in self._pending.followed_by([*self._pending.runs, *self._pending.sums]):
             ledger.append(entry)
         self._pending = Entry()
         self._flushed_at = time.monotonic()

@@ -8,6 +8,7 @@ from qmcstudy.inputs.code.labelled_function import OwnFunction
 from qmcstudy.methods.integrand import Integrand
 from qmcstudy.problems.problem import Problem
 from qmcstudy.problems.specification import Specification
+from qmcstudy.problems.user.call_policy import CallPolicy
 from qmcstudy.sequences.families.own_sequence import rerandomised
 from qmcstudy.sequences.sequence import Sequence
 from qmcstudy.study.axes import Label
@@ -28,6 +29,7 @@ class Definitions:
     #: The evaluations in a cell, of which checks of a user's function take a small share.
     effort: int = 0
     statistics: dict[str, Statistic] = field(default_factory=dict)
+    calls: CallPolicy = field(default_factory=CallPolicy)
 
     def member(self, swept: tuple[Label, ...]) -> str:
         """The label of the suite's problem that these swept values belong to, or ""."""

@@ -83,4 +83,6 @@ def description(study: Study) -> dict[str, Any]:
         tables["statistics"] = plain(study.statistics)
     if study.stop:
         tables["stop"] = study.stop
+    if study.calls:
+        tables["calls"] = study.calls
     return {"seed": study.seed, "replicates": study.replicates, **tables}

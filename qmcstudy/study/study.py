@@ -15,6 +15,8 @@ from qmcstudy.inputs.numbers import by_quantity, size, whole_between
 from qmcstudy.inputs.parameters import match_keys, where
 from qmcstudy.methods.integrand import Integrand
 from qmcstudy.problems.specification import Specification
+from qmcstudy.problems.protocols import MayBeSlow
+from qmcstudy.problems.user.call_policy import CallPolicy
 from qmcstudy.sequences.catalogue import MAX_SEED
 from qmcstudy.study import axes
 from qmcstudy.study.axes import Label
@@ -35,9 +37,7 @@ class Study:
     """One problem or a list of them, a grid, a number of replicates and a seed.
 
     The arguments are the tables of a study file, and are all checked here. Files that they name
-    are relative to `folder`. Of its attributes, `problem`, `grid`, `replicates`, `seed` and `stop`
-    are public, and give back what was passed in.
-
+    are relative to `folder`. Of its attributes, `problem`, `grid`,
     >>> Study(problem={"kind": "product"}, grid={"dimension": 4, "n": "2^8..2^12"}).replicates
     32
     """
@@ -51,6 +51,7 @@ class Study:
         *,
         stop: Mapping[str, Any] | None = None,
         statistics: Mapping[str, Any] | None = None,
+        calls: Mapping[str, Any] | None = None,
         folder: str | os.PathLike[str] | None = None,
     ) -> None:
         base = None if folder is None else Path(folder)
@@ -63,6 +64,9 @@ class Study:
         with where("[statistics]"):
             self.statistics_table = StatisticsTable.read(statistics or {}, base)
         self.statistics = dict(statistics or {})
+        with where("[calls]"):
+            policy = CallPolicy() if calls is None else CallPolicy.read(calls)
+        self.calls = policy.given()
         with where("[grid]"):
             swept = match_keys(grid, [*AXES, "n"], others=True)
         named = take_named_axes(swept, base)
@@ -103,6 +107,7 @@ class Study:
             own=own,
             effort=self._replicates * self.sizes[-1],
             statistics=self.statistics_table.statistics,
+            calls=policy,
         )
         with where("[statistics]"):
             for specification in self.definitions.members().values():
@@ -121,6 +126,7 @@ class Study:
             "dimension": tuple(sorted({each.setting.dimension for each in integrands})),
             **sweep.axes,
         }
+        self._check_calls()
         self._check_size()
         self._check_sequences()
         self.samples = sample_own_methods(self.definitions, self._cells, self.sizes[0])
@@ -193,6 +199,14 @@ class Study:
         found = study_warnings(self.definitions, self._cells, self.sizes)
         return [*found, *self._choices.warnings, *skipped[:8]]
 
+    def _check_calls(self) -> None:
+        members = self.definitions.members().values()
+        if self.calls and not any(each.problem.offers(MayBeSlow) for each in members):
+            raise InputError(
+                "[calls] says how to call a function of your own, and this study has only "
+                "built-in problems. Leave it out."
+            )
+
     def _check_size(self) -> None:
         members = self.definitions.members().values()
         roles = {name: role for each in members for name, role in self.roles(each).items()}
@@ -238,6 +252,7 @@ class Study:
             ("n", shown(self.sizes)),
             ("replicates", str(self._replicates)),
             ("seed", str(self.seed)),
+            *((f"calls: {key}", str(value)) for key, value in self.calls.items()),
             *(
                 (f"stop at {key}", by_quantity(value))
                 for key, value in (self.stop or {}).items()

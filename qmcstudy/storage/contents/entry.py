@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from qmcstudy.cells import IntegrandKey
 from qmcstudy.measurements import Arrays, Measured
+from qmcstudy.runs import Runs
 from qmcstudy.storage.contents.layout import CellKey, Layout, Widening
 from qmcstudy.sums import Sums
 
@@ -32,6 +33,13 @@ class StoredSums(NamedTuple):
     #: 0 for an extensible sequence, else the n of a fixed-size set.
     series: int
     sums: Sums
+
+
+class StoredRuns(NamedTuple):
+    key: CellKey
+    #: 0 for an extensible sequence, else the n of a fixed-size set.
+    series: int
+    runs: Runs
 
 
 class StoredMeasurement(NamedTuple):
@@ -67,6 +75,7 @@ class Entry:
     pilots: list[StoredPilot] = field(default_factory=list)
     notes: dict[IntegrandKey, Note] = field(default_factory=dict)
     sums: list[StoredSums] = field(default_factory=list)
+    runs: list[StoredRuns] = field(default_factory=list)
     measurements: list[StoredMeasurement] = field(default_factory=list)
     decisions: list[StoppingDecision] = field(default_factory=list)
     #: Why each of these cells failed.
@@ -81,19 +90,24 @@ class Entry:
         self.pilots += other.pilots
         self.notes |= other.notes
         self.sums += other.sums
+        self.runs += other.runs
         self.measurements += other.measurements
         self.decisions += other.decisions
         self.failures |= other.failures
 
-    def followed_by(self, sums: Iterable[StoredSums]) -> Iterator["Entry"]:
-        """This entry with these sums in place of its own, and further entries once it is full."""
-        entry, size = replace(self, sums=[]), 0
-        for item in sums:
+    def followed_by(self, items: Iterable[StoredRuns | StoredSums]) -> Iterator["Entry"]:
+        """This entry with these runs and sums in place of its own, and more once it is full."""
+        entry, size = replace(self, sums=[], runs=[]), 0
+        for item in items:
             if size > _ENTRY_BYTES:
                 yield entry
                 entry, size = Entry(), 0
-            entry.sums.append(item)
-            size += item.sums.records.nbytes
+            if isinstance(item, StoredRuns):
+                entry.runs.append(item)
+                size += item.runs.nbytes
+            else:
+                entry.sums.append(item)
+                size += item.sums.records.nbytes
         yield entry
 
     def widened(self, widen: Widening) -> "Entry":
@@ -107,6 +121,7 @@ class Entry:
             ],
             notes={widen.integrand(key): note for key, note in self.notes.items()},
             sums=[item._replace(key=widen.cell(item.key)) for item in self.sums],
+            runs=[item._replace(key=widen.cell(item.key)) for item in self.runs],
             measurements=[item._replace(key=widen.cell(item.key)) for item in self.measurements],
             decisions=[item._replace(key=widen.cell(item.key)) for item in self.decisions],
             failures={widen.cell(key): cause for key, cause in self.failures.items()},
@@ -118,6 +133,7 @@ class Entry:
             pilots=[pilot for pilot in self.pilots if pilot.integrand in integrands],
             notes={key: note for key, note in self.notes.items() if key in integrands},
             sums=[item for item in self.sums if item.key in keys],
+            runs=[item for item in self.runs if item.key in keys],
             measurements=[item for item in self.measurements if item.key in keys],
             decisions=[item for item in self.decisions if item.key in keys],
             failures={key: cause for key, cause in self.failures.items() if key in keys},

@@ -1,6 +1,7 @@
 """All that the ledger holds, in memory."""
 
 from collections.abc import Iterator, Mapping
+from itertools import chain
 
 import numpy as np
 
@@ -14,8 +15,10 @@ from qmcstudy.storage.contents.entry import (
     StoppingOutcome,
     StoredMeasurement,
     StoredPilot,
+    StoredRuns,
     StoredSums,
 )
+from qmcstudy.storage.contents.kept_runs import KeptRuns
 from qmcstudy.storage.contents.layout import CellKey, Label, Layout, Widening
 from qmcstudy.sums import Records
 
@@ -37,6 +40,7 @@ class LedgerState:
         self.notes: dict[IntegrandKey, Note] = {}
         #: By cell and series.
         self.sums: dict[CellKey, dict[int, CompressedSums]] = {}
+        self.runs: dict[tuple[CellKey, int], KeptRuns] = {}
         #: By cell and name.
         self.measurements: dict[tuple[CellKey, str], StoredMeasurement] = {}
         #: The decision at the largest n, by cell and criterion.
@@ -61,6 +65,8 @@ class LedgerState:
         self.failures.update(entry.failures)
         for stored in entry.sums:
             self._add_sums(stored)
+        for key, series, runs in entry.runs:
+            self.runs.setdefault((key, series), KeptRuns()).add(runs)
 
     def _add_layout(self, layout: Layout) -> None:
         if layout in self.history:
@@ -102,6 +108,7 @@ class LedgerState:
         self.layouts = [layout.widened(fixed) for layout in self.layouts]
         self.history = [layout.widened(fixed) for layout in self.history]
         self.sums = {widen.cell(key): by_series for key, by_series in self.sums.items()}
+        self.runs = {(widen.cell(key), series): kept for (key, series), kept in self.runs.items()}
         facts = self._facts().widened(widen)
         self.pilots, self.notes, self.failures = {}, {}, {}
         self.measurements, self.decisions = {}, {}
@@ -113,10 +120,10 @@ class LedgerState:
         first = self._facts()
         first.layouts = list(self.history)
         yield first
-        yield from Entry().followed_by(self._sums())
+        yield from Entry().followed_by(chain(self._runs(), self._sums()))
 
     def _facts(self) -> Entry:
-        """Everything but the layouts and the sums."""
+        """Everything but the layouts, the sums and the runs."""
         return Entry(
             pilots=list(self.pilots.values()),
             notes=dict(self.notes),
@@ -124,6 +131,11 @@ class LedgerState:
             decisions=list(self.decisions.values()),
             failures=dict(self.failures),
         )
+
+    def _runs(self) -> Iterator[StoredRuns]:
+        for (key, series), kept in self.runs.items():
+            for runs in kept.pieces():
+                yield StoredRuns(key, series, runs)
 
     def _sums(self) -> Iterator[StoredSums]:
         for key, by_series in self.sums.items():

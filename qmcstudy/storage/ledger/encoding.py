@@ -15,12 +15,14 @@ from numcodecs import Zstd
 
 from qmcstudy.cells import Cell, IntegrandKey, Method, Points, Setting
 from qmcstudy.measurements import Arrays, Measured
+from qmcstudy.runs import RunNames, Runs
 from qmcstudy.storage.contents.entry import (
     Entry,
     StoppingDecision,
     StoppingOutcome,
     StoredMeasurement,
     StoredPilot,
+    StoredRuns,
     StoredSums,
 )
 from qmcstudy.storage.contents.layout import CellKey, Label, Layout, Truth
@@ -59,6 +61,7 @@ def encode(entry: Entry) -> dict[str, Any]:
             {"cell": _flatten_integrand(key), "note": note} for key, note in entry.notes.items()
         ],
         "sums": [_encode_sums(item) for item in entry.sums],
+        "runs": [_encode_runs(item) for item in entry.runs],
         "measurements": [_encode_measurement(item) for item in entry.measurements],
         "decisions": [_encode_decision(item) for item in entry.decisions],
         "failures": [
@@ -68,12 +71,13 @@ def encode(entry: Entry) -> dict[str, Any]:
 
 
 def decode(document: dict[str, Any]) -> Entry:
-    """Format 2 has no measurements or decisions, and format 1 no notes or versions either."""
+    """Format 2 has no runs, measurements or decisions, and format 1 no notes or versions either."""
     return Entry(
         layouts=[_decode_layout(item) for item in document["layouts"]],
         pilots=[_decode_pilot(item) for item in document["pilots"]],
         notes={_read_integrand(item["cell"]): item["note"] for item in document.get("notes", ())},
         sums=[_decode_sums(item) for item in document["sums"]],
+        runs=[_decode_runs(item) for item in document.get("runs", ())],
         measurements=[_decode_measurement(item) for item in document.get("measurements", ())],
         decisions=[_decode_decision(item) for item in document.get("decisions", ())],
         failures={_read_cell(item["cell"]): item["message"] for item in document["failures"]},
@@ -164,6 +168,39 @@ def _decode_sums(item: dict[str, Any]) -> StoredSums:
     nodes = tuple((start, stop) for start, stop in item["nodes"])
     sums = Sums(columns, range(*item["replicates"]), nodes, _decode_array(item["records"]))
     return StoredSums(_read_cell(item["cell"]), item["series"], sums)
+
+
+def _encode_runs(item: StoredRuns) -> dict[str, Any]:
+    runs = item.runs
+    arrays = {
+        # A double holds any index exactly, since no run will reach 2^53 points.
+        "replicates": runs.replicates.astype(float),
+        "indices": runs.indices.astype(float),
+        "inputs": runs.inputs,
+        "outputs": runs.outputs,
+        "seconds": runs.seconds,
+    }
+    return {
+        "cell": _flatten_cell(item.key),
+        "series": item.series,
+        "names": runs.names._asdict(),
+        "arrays": _encode_arrays(arrays),
+        "errors": list(runs.errors.items()),
+    }
+
+
+def _decode_runs(item: dict[str, Any]) -> StoredRuns:
+    names, arrays = item["names"], _decode_arrays(item["arrays"])
+    runs = Runs(
+        RunNames(tuple(names["inputs"]), tuple(names["outputs"]), names["moved"]),
+        replicates=arrays["replicates"].astype(np.int64),
+        indices=arrays["indices"].astype(np.int64),
+        inputs=arrays["inputs"],
+        outputs=arrays["outputs"],
+        seconds=arrays["seconds"],
+        errors=dict(item["errors"]),
+    )
+    return StoredRuns(_read_cell(item["cell"]), item["series"], runs)
 
 
 def _encode_measurement(item: StoredMeasurement) -> dict[str, Any]:

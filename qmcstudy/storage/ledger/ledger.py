@@ -33,7 +33,8 @@ from qmcstudy.storage.ledger.marker import (
     write_marker,
 )
 
-#: The ledger is compacted when it has this many entries beyond its last snapshot.
+#: The ledger is compacted when it has this many entries beyond its last snapshot, and no fewer
+#: than the snapshot has. So a large store, as of kept runs, is not written again and again.
 COMPACT_AT = 256
 _SET_ASIDE = "ledger/set-aside"
 #: A reader lists the entries again while a run is compacting them, but not for ever.
@@ -259,7 +260,8 @@ class Ledger:
             self._write_entry(entry)
             if entry.layouts:
                 self._write_marker()
-            if len(self._counted) >= self._snapshot_length + COMPACT_AT:
+            beyond_snapshot = len(self._counted) - self._snapshot_length
+            if beyond_snapshot >= max(COMPACT_AT, self._snapshot_length):
                 self.compact()
 
     def compact(self) -> None:
