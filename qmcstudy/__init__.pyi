@@ -6,6 +6,7 @@ from .analysis.convergence.rates import local_rates as local_rates
 from .analysis.transforms.control_variates import control_variates as control_variates
 from .analysis.transforms.derived_quantities import derive as derive
 from .analysis.transforms.internal_replicates import internal_replicates as internal_replicates
+from .analysis.transforms.median_of import median_of as median_of
 from .analysis.uncertainty.summary import summarise as summarise
 from .errors import InputError as InputError
 from .errors import RunError as RunError

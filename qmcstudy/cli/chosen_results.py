@@ -32,6 +32,13 @@ def analysis_options(command: Callable[..., None]) -> Callable[..., None]:
             metavar="replicates|samples",
             help="What the controls' coefficients are fitted on.  [default: replicates]",
         ),
+        click.option(
+            "--median-of",
+            "group_size",
+            type=int,
+            metavar="K",
+            help="Take the median of each K replicates as the estimate.",
+        ),
     ]
     for option in reversed(options):
         command = option(command)
@@ -39,11 +46,18 @@ def analysis_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def chosen_results(
-    store: str, n_min: str | None, n_max: str | None, controls: tuple[str, ...], fit: str | None
+    store: str,
+    *,
+    n_min: str | None,
+    n_max: str | None,
+    controls: tuple[str, ...],
+    fit: str | None,
+    group_size: int | None,
 ) -> "xr.Dataset":
-    """The store's results in the range of n, with any controls applied."""
+    """The store's results in the range of n, with any controls applied and medians taken."""
     from qmcstudy.analysis.convergence.size_range import restrict_sizes
     from qmcstudy.analysis.transforms.control_variates import control_variates
+    from qmcstudy.analysis.transforms.median_of import median_of
     from qmcstudy.storage.reading import open_results
 
     if fit is not None and not controls:
@@ -54,7 +68,7 @@ def chosen_results(
         names, coefficients = zip(*map(_name_and_coefficient, controls), strict=True)
         fit = "replicates" if fit is None else fit
         results = control_variates(results, names, fit, coefficients=coefficients)
-    return results
+    return results if group_size is None else median_of(results, group_size)
 
 
 def _size(text: str | None, option: str) -> float | None:

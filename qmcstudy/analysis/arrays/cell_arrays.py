@@ -21,6 +21,10 @@ METHOD_AXES = ("sequence", "randomisation", "construction", "variance_reduction"
 
 _LARGE_AND_SELDOM_USED = ("covariance", "coefficient", "statistic_details")
 
+#: Results whose replicates are medians hold, under this name, the standard deviation of the mean
+#: of the same groups. That of plain Monte Carlo is the baseline of their gains.
+DEVIATION_OF_A_MEAN = "deviation of a mean"
+
 # A batch holds about this many estimates, which is 1 MiB, so that its temporaries stay in cache.
 _ESTIMATES_IN_A_BATCH = 2**17
 
@@ -89,6 +93,11 @@ class CellArrays:
     @property
     def method_count(self) -> int:
         return math.prod(self.results.sizes[axis] for axis in self.axes if axis in METHOD_AXES)
+
+    @property
+    def median_of(self) -> int:
+        """How many of the study's replicates each replicate here is the median of; usually 1."""
+        return int(self.results.attrs.get("median_of", 1))
 
     @property
     def started(self) -> Mask:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qmcstudy.analysis.arrays.cell_arrays import CellArrays, Floats, Mask
+from qmcstudy.analysis.arrays.cell_arrays import DEVIATION_OF_A_MEAN, CellArrays, Floats, Mask
 from qmcstudy.analysis.uncertainty.accuracy import ROUNDING, Accuracy
 from qmcstudy.analysis.uncertainty.moments import replicate_moments
 
@@ -50,13 +50,15 @@ def _is_plain_monte_carlo(cells: CellArrays) -> Mask:
     plain: Mask = (cells.families() == "random") & unreduced
     if "n" in cells.original.coords:
         # Antithetic pairs still show in the work when a slice has dropped their label.
-        plain &= np.all(cells.evaluations() == cells.n, axis=1)
+        plain &= np.all(cells.evaluations() == cells.n * cells.median_of, axis=1)
     return plain
 
 
 def _plain_deviation(cells: CellArrays, accuracy: Accuracy) -> Floats:
     """The standard deviation before any controls, (row, n); NaN but for plain Monte Carlo."""
     plain = _is_plain_monte_carlo(cells)
+    if "median_of" in cells.results.attrs:
+        return np.where(plain[:, None], cells.get(DEVIATION_OF_A_MEAN, np.nan, "n"), np.nan)
     if "uncontrolled" not in cells.results.variables:
         return np.where(plain[:, None], accuracy.deviation, np.nan)
     values = cells.get("uncontrolled", np.nan, "n", "replicate")

@@ -204,6 +204,11 @@ def _quantities(results: xr.Dataset) -> tuple[list[str], NDArray[Any]]:
             "these results already have controls applied. Apply them all in one call, to the "
             "original results."
         )
+    if "median_of" in results.attrs:
+        raise InputError(
+            "these results are medians, whose errors do not add up as a control needs. Apply the "
+            "controls first, and take the medians afterwards."
+        )
     if "quantity" not in results["estimate"].dims or "exact" not in results.data_vars:
         raise InputError(
             "controls need the whole quantity axis and `exact`. Apply them first, and select a "

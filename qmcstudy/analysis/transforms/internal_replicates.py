@@ -8,6 +8,8 @@ from qmcstudy.errors import InputError
 
 # The jackknife of a standard deviation needs three replicates.
 _LEAST_BLOCKS = 3
+# These attributes mark results whose replicates are not the study's own.
+_OTHER_REPLICATES = {"internal_replicates", "median_of"}
 
 
 def internal_replicates(results: xr.Dataset, size: int | None = None) -> xr.Dataset:
@@ -37,7 +39,7 @@ def internal_replicates(results: xr.Dataset, size: int | None = None) -> xr.Data
         4
     """
     check_results_have_n(results)
-    if "coefficient" in results.data_vars or "internal_replicates" in results.attrs:
+    if "coefficient" in results.data_vars or results.attrs.keys() & _OTHER_REPLICATES:
         raise InputError(
             "internal replicates come from the original results. Take them first, and apply any "
             "controls afterwards."

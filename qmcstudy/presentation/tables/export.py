@@ -102,12 +102,15 @@ def _columns(view: Overview) -> dict[str, list[Label]]:
 
 def _options(view: Overview) -> dict[str, Label]:
     """The choices that change what the figures mean."""
-    return {
+    options: dict[str, Label] = {
         "confidence": view.level,
         "against": view.against,
         "log_power": view.log_power,
         "controls": view.controls,
     }
+    if view.median_of:
+        options["median_of"] = view.median_of
+    return options
 
 
 def _label(axis: str, label: Label) -> Label:

@@ -64,6 +64,9 @@ class Overview:
     log_power: float
     #: The controls, with how each was fitted, or "".
     controls: str
+    #: If the replicates are medians: of how many each, and how many replicates filled no group.
+    median_of: int | None
+    replicates_left_out: int
     #: The meaning of each phrase that a row's warning may hold.
     meanings: dict[str, str]
     #: Why some quantities have no estimate.
@@ -103,6 +106,13 @@ class Overview:
         notes = []
         if self.controls:
             notes.append(f"Control variates: {self.controls}.")
+        if self.median_of:
+            notes.append(
+                f"Each replicate here is the median of {self.median_of} of the study's. "
+                "Its standard error does not cover any bias of the median."
+            )
+        if self.replicates_left_out:
+            notes.append(f"Replicates that fill no group, left out: {self.replicates_left_out}.")
         if self.log_power or self.against != "n":
             logarithm = f" * log(n)^{self.log_power:g}" if self.log_power else ""
             notes.append(f"The fit is rmse = constant * {self.against}^-rate{logarithm}.")
@@ -135,6 +145,8 @@ def overview(
         against=against,
         log_power=log_power,
         controls=str(results.attrs.get("controls", "")),
+        median_of=results.attrs.get("median_of"),
+        replicates_left_out=results.attrs.get("replicates_left_out", 0),
         meanings=meanings,
         reasons_for_gaps=reasons[:_MOST_REASONS],
         stop=recorded(results, "stop") if has_stop else None,
