@@ -26,6 +26,7 @@ from .presentation.plots.point_plots import plot_local_discrepancy as plot_local
 from .presentation.plots.point_plots import plot_projections as plot_projections
 from .presentation.plots.sobol_index_plot import plot_indices as plot_indices
 from .presentation.plots.suite_plot import plot_suite as plot_suite
+from .presentation.report.html_report import report as report
 from .presentation.tables.export import table as table
 from .problems.user.pointwise import pointwise as pointwise
 from .quality.discrepancy import discrepancy as discrepancy

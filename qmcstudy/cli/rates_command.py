@@ -1,12 +1,15 @@
 """`qmcstudy rates`."""
 
 import sys
+import warnings
 from typing import Any
 
 import click
 
 from qmcstudy.cli.chosen_results import analysis_options, chosen_results
 from qmcstudy.cli.output import print_document
+from qmcstudy.errors import StudyWarning
+from qmcstudy.inputs.names import printable
 
 
 @click.command()
@@ -39,6 +42,8 @@ def rates(output: str, level: float, against: str, log_power: float, **choice: A
 
     check_level(level)
     view = overview(chosen_results(**choice), level=level, against=against, log_power=log_power)
+    for text in view.study_warnings or []:
+        warnings.warn(printable(text), StudyWarning, stacklevel=1)
     if output == "table":
         write_table(view, sys.stdout)
     else:

@@ -55,10 +55,10 @@ def multilevel(results: xr.Dataset, axis: str = "dimension") -> xr.Dataset:
         raise InputError(
             f"{axis} has one value, and levels need two. Sweep it from coarse to fine."
         )
-    values = _by_level(cells, axis, cells.estimate)
-    order = _coarse_to_fine(axis, labels, values)
+    values = by_level(cells, axis, cells.estimate)
+    order = coarse_to_fine(axis, labels, values)
     labels, values = labels[order], values[:, order]
-    seconds = _by_level(cells, axis, cells.seconds())[:, order]
+    seconds = by_level(cells, axis, cells.seconds())[:, order]
 
     # These have the shape (group, level, n), where a group is one label on every other axis.
     count, mean, variance = _count_mean_variance(np.diff(values, axis=1, prepend=0))
@@ -67,25 +67,25 @@ def multilevel(results: xr.Dataset, axis: str = "dimension") -> xr.Dataset:
     started = np.any(count > 0, axis=-1, keepdims=True)
     shared_size = last_maximum(np.all((count > 0) | ~started, axis=1))
 
-    by_level = {
+    of_levels = {
         "correction": _at_size(mean, own_size),
         "correction_stderr": _at_size(np.sqrt(variance / count), own_size),
         "correction_variance": _at_size(variance, shared_size[:, None]),
         "level_variance": _at_size(level_variance, shared_size[:, None]),
         "seconds": _at_size(seconds, shared_size[:, None]),
     }
-    resolution = _resolution(axis, labels)
-    by_group = {
-        "bias_exponent": -_exponent(resolution, np.abs(by_level["correction"])),
-        "variance_exponent": -_exponent(resolution, by_level["correction_variance"]),
-        "cost_exponent": _exponent(resolution, by_level["seconds"]),
+    resolution = resolutions(axis, labels)
+    of_groups = {
+        "bias_exponent": -_exponent(resolution, np.abs(of_levels["correction"])),
+        "variance_exponent": -_exponent(resolution, of_levels["correction_variance"]),
+        "cost_exponent": _exponent(resolution, of_levels["seconds"]),
         "n_compared": cells.n[shared_size],
     }
 
     others = tuple(name for name in cells.axes if name != axis)
     shape = [cells.results.sizes[name] for name in others]
-    data = {name: ((*others, axis), each.reshape(*shape, -1)) for name, each in by_level.items()}
-    data |= {name: (others, each.reshape(shape)) for name, each in by_group.items()}
+    data = {name: ((*others, axis), each.reshape(*shape, -1)) for name, each in of_levels.items()}
+    data |= {name: (others, each.reshape(shape)) for name, each in of_groups.items()}
     coords = {
         name: coord.variable
         for name, coord in cells.results.coords.items()
@@ -94,7 +94,7 @@ def multilevel(results: xr.Dataset, axis: str = "dimension") -> xr.Dataset:
     return xr.Dataset(data, coords | {axis: labels}, cells.results.attrs).drop_encoding()
 
 
-def _by_level(cells: CellArrays, axis: str, per_row: Floats) -> Floats:
+def by_level(cells: CellArrays, axis: str, per_row: NDArray[Any]) -> NDArray[Any]:
     """Reshape an array of shape (row, ...) to (group, level, ...)."""
     trailing = per_row.shape[1:]
     shaped = per_row.reshape(cells.shape + trailing)
@@ -106,7 +106,7 @@ def _is_numeric(labels: NDArray[Any]) -> bool:
     return labels.dtype.kind in "iuf"
 
 
-def _coarse_to_fine(axis: str, labels: NDArray[Any], values: Floats) -> Indices:
+def coarse_to_fine(axis: str, labels: NDArray[Any], values: Floats) -> Indices:
     """The order of the levels. Labels that are not numbers are taken as they are listed."""
     if not _is_numeric(labels):
         return np.arange(len(labels))
@@ -119,7 +119,7 @@ def _coarse_to_fine(axis: str, labels: NDArray[Any], values: Floats) -> Indices:
     return ascending[::-1] if last_gap > first_gap else ascending
 
 
-def _resolution(axis: str, labels: NDArray[Any]) -> Floats:
+def resolutions(axis: str, labels: NDArray[Any]) -> Floats:
     """How many times finer each level is than the first.
 
     Labels that are positive numbers give it. Otherwise, and if they only count the levels 1, 2,

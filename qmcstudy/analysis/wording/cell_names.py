@@ -102,6 +102,12 @@ def joined(parts: Iterable[str], separator: str = ", ") -> str:
     return separator.join(part for part in parts if part)
 
 
+def listed(names: Sequence[str], most: int) -> str:
+    """Like "a, b and 3 more"."""
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most} more" if len(names) > most else shown
+
+
 def method_name(labels: Labels, axes: Iterable[str]) -> str:
     """Like "sobol owen bridge". A `none` is left out, and if all are `none` it is "plain"."""
     axes = method_axes(axes)

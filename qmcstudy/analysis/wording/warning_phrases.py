@@ -61,7 +61,8 @@ class StandardWarning(Enum):
         "heavy tails",
         "Rare large errors carry the variance, and these replicates may have missed them: the "
         "RMSE may be too low, the rate too steep and the intervals too narrow. Use many more "
-        "replicates. If the randomisation is `linear`, changing it to `owen` also helps.",
+        "replicates. If the randomisation is `linear`, changing it to `owen` also helps a mean, "
+        "though not a median.",
     )
     TIES = (
         "tied replicates",

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from qmcstudy.analysis.arrays.cell_arrays import Floats
+from qmcstudy.analysis.wording import cell_names
 from qmcstudy.analysis.wording.number_formats import scientific
 from qmcstudy.analysis.wording.wrapping import shorten
 from qmcstudy.presentation.figures.styles import Style
@@ -18,6 +19,7 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LEAST_POWERS = 1.5
 _LONGEST_TICK_NAME = 16
 _LONGEST_UPRIGHT_NAME = 2
+_MAX_LEVEL_TICKS = 6
 
 
 def log_ticks(ax: Axes, which: Literal["x", "y"], base: int) -> None:
@@ -57,6 +59,14 @@ def name_ticks(ax: Axes, names: list[str]) -> None:
         slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(range(len(names)), names, parse_math=False, **slant)
     ax.set_xlim(-0.5, len(names) - 0.5)
+
+
+def level_ticks(ax: Axes, axis: str, labels: list[Any]) -> None:
+    """Label the levels of an axis, which are drawn at 0, 1, 2, ..."""
+    step = 1 + len(labels) // _MAX_LEVEL_TICKS
+    texts = [cell_names.text(label) for label in labels[::step]]
+    ax.set_xticks(range(0, len(labels), step), texts, parse_math=False)
+    ax.set_xlabel(cell_names.text(axis), parse_math=False)
 
 
 def line_with_bars(

@@ -9,9 +9,9 @@ from matplotlib.lines import Line2D
 
 from qmcstudy.analysis.arrays.cell_arrays import CellArrays, Floats
 from qmcstudy.analysis.convergence.level_table import multilevel
-from qmcstudy.analysis.wording import cell_names, number_formats
+from qmcstudy.analysis.wording import number_formats
 from qmcstudy.presentation.figures.curves import Plot
-from qmcstudy.presentation.figures.marks import log_ticks
+from qmcstudy.presentation.figures.marks import level_ticks, log_ticks
 from qmcstudy.presentation.figures.panels import Drawing, show
 from qmcstudy.presentation.figures.styles import MethodStyles, Style
 from qmcstudy.presentation.plots.cell_curves import cell_curves
@@ -19,7 +19,6 @@ from qmcstudy.presentation.recorded_study import plot_title
 
 #: The panels are told apart by a label on an axis with no name, so the label alone heads them.
 _PANEL_AXIS = ""
-_MAX_TICKS = 5
 
 
 @dataclass(frozen=True)
@@ -106,10 +105,7 @@ def levels(results: xr.Dataset, axis: str = "dimension") -> Plot:
         return ax.plot(x[shown], values[panel.variable][row, shown], **style)[0]
 
     def finish(ax: Axes, drawn: list[int]) -> None:
-        ticks = x[:: 1 + len(x) // _MAX_TICKS]
-        labels = table[axis].values[ticks].tolist()
-        ax.set_xticks(ticks, [cell_names.text(label) for label in labels], parse_math=False)
-        ax.set_xlabel(cell_names.text(axis), parse_math=False)
+        level_ticks(ax, axis, table[axis].values.tolist())
         shown = [values[panel.variable][row] for row, panel in map(row_and_panel, drawn)]
         if np.isfinite(shown).any():
             ax.set_yscale("log")

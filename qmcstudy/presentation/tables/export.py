@@ -59,7 +59,7 @@ def table(
     in_range = restrict_sizes(results, n_min, n_max)
     view = overview(in_range, level=level, log_power=log_power, against=against)
     frame = pd.DataFrame(_columns(view))
-    frame.attrs["notes"] = view.notes
+    frame.attrs["notes"] = [*view.notes, *view.explained_warnings(view.rows)]
     return frame
 
 

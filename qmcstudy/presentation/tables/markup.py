@@ -104,7 +104,7 @@ def _tables_and_notes(view: Overview) -> tuple[list[_Table], list[str]]:
 
     tables = [_Table(columns, figures)]
     notes = [f"{cell_names.joined(facts)}.", column_key(view.level, figures), *view.notes]
-    notes += [f"{phrase}: {meaning}" for phrase, meaning in view.warnings_of(rows).items()]
+    notes += view.explained_warnings(rows)
     if view.standings:
         tables.append(_Table(view.standings.by_setting(), ["lead"]))
         tables.append(_Table(view.standings.by_method(), ["typical", "worst"]))

@@ -10,12 +10,14 @@ from qmcstudy.analysis.arrays.cell_arrays import CellArrays, Floats, Mask
 from qmcstudy.analysis.comparison.ranking import rank_methods
 from qmcstudy.analysis.comparison.standings import Standings
 from qmcstudy.analysis.convergence.rates import fit_rates
+from qmcstudy.analysis.convergence.whole_error import WholeError, level_axis, whole_errors
 from qmcstudy.analysis.uncertainty.accuracy import Accuracy, measure_accuracy
 from qmcstudy.analysis.uncertainty.result_warnings import stored_warnings
 from qmcstudy.analysis.uncertainty.summary import summarise
 from qmcstudy.analysis.wording import cell_names
+from qmcstudy.analysis.wording.limit_warning import FAR_FROM_LIMIT, limit_warning
 from qmcstudy.analysis.wording.warning_phrases import StandardWarning, join_phrases, split_phrases
-from qmcstudy.presentation.recorded_study import recorded
+from qmcstudy.presentation.recorded_study import recorded, recorded_list
 
 _AT_LARGEST_N = (
     "replicates",
@@ -75,6 +77,9 @@ class Overview:
     stop: dict[str, float] | None
     #: These are there only for a suite in which methods compete.
     standings: Standings | None
+    whole_errors: list[WholeError]
+    #: What the study warned of before it ran, less what `meanings` holds. None if not recorded.
+    study_warnings: list[str] | None
 
     @property
     def figure_names(self) -> tuple[str, ...]:
@@ -100,6 +105,14 @@ class Overview:
         raised = {phrase for row in rows for phrase in row.phrases}
         return {phrase: meaning for phrase, meaning in self.meanings.items() if phrase in raised}
 
+    def explained_warnings(self, rows: list[TableRow]) -> list[str]:
+        """The warnings of these rows, and those of the results as a whole, a line for each."""
+        warnings = self.warnings_of(rows)
+        if far := limit_warning(self.whole_errors):
+            warnings[FAR_FROM_LIMIT] = far
+        explained = [f"{phrase}: {meaning}" for phrase, meaning in warnings.items()]
+        return [*self.reasons_for_gaps, *explained]
+
     @property
     def notes(self) -> list[str]:
         """How the figures were made, where that is out of the ordinary."""
@@ -119,13 +132,20 @@ class Overview:
         if self.stop:
             bounds = [f"{key} {self.stop[key]:g}" for key in ("atol", "rtol") if self.stop[key]]
             notes.append(f"Cells stop at {' or '.join(bounds)}, at level {self.stop['level']:g}.")
-        return notes + self.reasons_for_gaps
+        return notes
 
 
 def overview(
-    results: xr.Dataset, *, level: float = 0.95, log_power: float = 0, against: str = "n"
+    results: xr.Dataset,
+    *,
+    level: float = 0.95,
+    log_power: float = 0,
+    against: str = "n",
+    axis: str | None = None,
 ) -> Overview:
+    """`axis` is that of the levels, as `level_axis` takes it."""
     cells = CellArrays.of(results)
+    axis = level_axis(cells, axis)
     rates = fit_rates(cells.results, level=level, log_power=log_power, against=against)
     summary = summarise(cells.results, level=level)
     accuracy = measure_accuracy(cells)
@@ -151,7 +171,18 @@ def overview(
         reasons_for_gaps=reasons[:_MOST_REASONS],
         stop=recorded(results, "stop") if has_stop else None,
         standings=_standings(cells, level),
+        whole_errors=whole_errors(cells, accuracy, summary, axis),
+        study_warnings=_study_warnings(results, [warning.meaning for warning in stored]),
     )
+
+
+def _study_warnings(results: xr.Dataset, stored_meanings: list[str]) -> list[str] | None:
+    if "warnings" not in results.attrs:
+        return None
+    # Before a run, a warning about some cells' results is their name followed by its meaning.
+    repeated = tuple(meaning for meaning in stored_meanings if meaning)
+    texts = map(str, recorded_list(results, "warnings"))
+    return [text for text in texts if not text.endswith(repeated)]
 
 
 def _rows(

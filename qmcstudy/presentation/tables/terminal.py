@@ -142,8 +142,7 @@ def _label_columns(rows: list[TableRow], axes: list[str]) -> Columns:
 
 def _notes(view: Overview, shown: list[TableRow]) -> Iterator[str]:
     yield from view.notes
-    for phrase, meaning in view.warnings_of(shown).items():
-        yield f"{phrase}: {meaning}"
+    yield from view.explained_warnings(shown)
     left_out = len(view.main_rows) - len(shown)
     if left_out:
         yield f"{left_out:,} more rows are not shown: `qmcstudy rates` prints them all."

@@ -1,10 +1,14 @@
+import json
+import re
 from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 
+import qmcstudy as qs
 from qmcstudy.presentation.report.html_report import html_report
 from tests.analysis.synthetic import SIZES, asian_like, dataset, errors
+from tests.support import asian, of_function
 
 
 class Page(HTMLParser):
@@ -113,3 +117,55 @@ def test_our_backticks_become_code_and_exponents_stay_whole():
     assert "further from <code>exact</code> than" in page
     assert "<code>a</code>" not in page
     assert "e-5</span>)" in page
+
+
+def test_a_mesh_is_shown_level_by_level_with_its_bias_beside_its_sampling_error():
+    """The integral is 1/2 + 1/steps."""
+    study = of_function(lambda x, steps: x[:, 0] + 1 / steps, 16, n=256, steps=[2, 8, 32])
+    text = Page(qs.run(study)).text
+    assert "but its limit is ≈ 0.500." in text
+    assert "value, by steps steps estimate stderr bias change 2 " in text
+    assert "≈ 3.1e-2 -9.4e-2 ±" in text
+    assert "Warnings far from the limit" in text
+    assert "Fingerprint of your code" in text
+
+
+def test_the_record_has_the_date_the_code_and_the_bumps_and_every_quantity_has_its_value(tmp_path):
+    results = qs.run(asian(16, problem={"greeks": ["delta", "vega"], "spot_bump": 0.02}, n=64))
+    results = qs.derive(results, leverage_of=lambda q: 100 * q["delta"] / q["value"])
+    path = qs.report(results.drop_vars("seconds"), tmp_path / "new" / "trade.html")
+    page = path.read_text(encoding="utf-8")
+    (run,) = json.loads(results.attrs["provenance"])
+    assert f"{run['date']} by qmcstudy {run['release']}" in page
+    assert "spot_bump 0.02 of the spot; volatility_bump 0.01 added to the volatility" in page
+    assert "<h1>trade</h1>" in page
+    values = page[page.index('id="value"') : page.index('id="plots"')]
+    shown = dict(re.findall(r'<th scope="row">(\w+)</th><td>([^<]*)', values))
+    for row in qs.table(results).itertuples():
+        assert float(shown[row.quantity]) == pytest.approx(row.estimate, abs=row.stderr / 10)
+
+
+def test_what_a_problem_warns_of_both_before_and_after_its_run_is_shown_once():
+    wild = {"volatility": 3, "maturity": 4}
+    with pytest.warns(qs.StudyWarning):
+        results = qs.run(asian(problem=wild, n=64))
+    meaning = results.caution.item().splitlines()[0].partition(": ")[2]
+    assert meaning in "".join(json.loads(results.attrs["warnings"]))
+    assert Page(results.drop_vars("seconds")).text.count(meaning[:40]) == 1
+
+
+def test_results_that_record_no_warnings_do_not_pass_for_having_none():
+    assert "do not record what the study warned of" in report_text({"sobol/owen": NOISE[0]})
+
+
+def test_bad_arguments_are_refused_and_nothing_is_written(tmp_path):
+    results, page = asian_like(), tmp_path / "a.html"
+    for call, message in [
+        (lambda: qs.report(qs.summarise(results), page), "not a summary"),
+        (lambda: qs.report(results, None), "the path of a local file"),
+        (lambda: qs.report(results, page, level=95), "between 0 and 1"),
+        (lambda: qs.report(results, page, axis="dimensio"), "Did you mean 'dimension'"),
+    ]:
+        with pytest.raises(qs.InputError, match=message):
+            call()
+    assert not page.exists()
