@@ -44,6 +44,7 @@ from .quality.variation import koksma_hlawka as koksma_hlawka
 from .sequences.catalogue import points as points
 from .solve.answer import Answer as Answer
 from .solve.integrate import integrate as integrate
+from .storage.drop import drop as drop
 from .storage.reading import open_results as open_results
 from .storage.run_table import open_runs as open_runs
 from .study.file import load_study as load_study
