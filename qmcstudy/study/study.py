@@ -14,8 +14,8 @@ from qmcstudy.inputs.names import printable, quote
 from qmcstudy.inputs.numbers import by_quantity, size, whole_between
 from qmcstudy.inputs.parameters import match_keys, where
 from qmcstudy.methods.integrand import Integrand
-from qmcstudy.problems.specification import Specification
 from qmcstudy.problems.protocols import MayBeSlow
+from qmcstudy.problems.specification import Specification
 from qmcstudy.problems.user.call_policy import CallPolicy
 from qmcstudy.sequences.catalogue import MAX_SEED
 from qmcstudy.study import axes

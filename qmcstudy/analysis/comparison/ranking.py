@@ -15,10 +15,10 @@ from qmcstudy.analysis.arrays.cell_arrays import (
     last_maximum,
 )
 from qmcstudy.analysis.comparison.error_ratios import error_ratios
-from qmcstudy.analysis.comparison.gain import gains_over_monte_carlo
 from qmcstudy.analysis.uncertainty.accuracy import Accuracy, measure_accuracy
 from qmcstudy.analysis.uncertainty.jackknife import can_jackknife
 from qmcstudy.analysis.uncertainty.result_warnings import warnings_at_each_size
+from qmcstudy.analysis.uncertainty.summary import summarise
 from qmcstudy.analysis.wording import cell_names
 from qmcstudy.analysis.wording.cell_names import Labels
 from qmcstudy.analysis.wording.warning_phrases import StandardWarning, in_words
@@ -103,9 +103,11 @@ def rank_methods(results: xr.Dataset, level: float) -> list[Ranking]:
 
     # From here on each row is taken at its own size, so arrays have the shape (row,).
     at_size = np.arange(len(cells)), sizes
-    mean, stderr, rmse = accuracy.mean[at_size], accuracy.stderr[at_size], accuracy.rmse[at_size]
+    summary = summarise(results, level=level)
+    estimate, stderr, rmse, gain = (
+        cells.by_row(summary[name], "n")[at_size] for name in ("estimate", "stderr", "rmse", "gain")
+    )
     at_floor = accuracy.at_floor[at_size]
-    gain = gains_over_monte_carlo(cells, accuracy).for_equal_work[at_size]
     # `efficiency` would not do: each construction has its own baseline, whose noise would count.
     seconds = cells.seconds()[at_size]
     error_for_time = rmse * np.sqrt(np.where(seconds > 0, seconds, np.nan))
@@ -128,7 +130,7 @@ def rank_methods(results: xr.Dataset, level: float) -> list[Ranking]:
             best=names[best],
             n=int(cells.n[sizes[best]]),
             equal_work=order.equal_work,
-            estimate=mean[best],
+            estimate=estimate[best],
             stderr=stderr[best],
             rmse=rmse[best],
             gain=gain[best],

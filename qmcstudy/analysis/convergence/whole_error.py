@@ -113,8 +113,9 @@ def whole_errors(
     # Replicates that all agree may all have missed a rare payoff, so they are the last resort but
     # for a cell with no interval at all.
     width = figures["ci_high"] - figures["ci_low"]
+    has_width = (width > 0) & np.isfinite(width)
     last_resort = np.finfo(np.float64).max / np.where(width == 0, 2, 1)
-    imprecision = np.where(wanted, np.where(width > 0, width, last_resort), np.inf)
+    imprecision = np.where(wanted, np.where(has_width, width, last_resort), np.inf)
 
     table, labels = _rows_by_level(cells, axis)
     resolution = np.ones(1) if axis is None else resolutions(axis, np.array(labels))

@@ -62,7 +62,7 @@ def plot_estimates(
 def estimates(results: xr.Dataset, level: float) -> Plot:
     check_results_have_n(results)
     cells = CellArrays.of(results)
-    summary = summarise(cells.results, level=level)
+    summary = summarise(results, level=level)
     estimate, low, high = (
         cells.by_row(summary[name], "n") for name in ("estimate", "ci_low", "ci_high")
     )

@@ -11,7 +11,6 @@ import jinja2
 import xarray as xr
 
 from qmcstudy.analysis.arrays.argument_checks import check_level, check_results_have_n
-from qmcstudy.analysis.arrays.cell_arrays import CellArrays
 from qmcstudy.analysis.comparison.ranking import rank_methods
 from qmcstudy.analysis.comparison.standings import STANDINGS_KEY
 from qmcstudy.analysis.transforms.control_variates import control_variates
@@ -136,7 +135,7 @@ def html_report(
     remarks: list[str] = []
     if own_controls:
         results, remarks = _with_own_controls(results)
-    results = CellArrays.of(results).results
+    results = results.drop_vars("covariance", errors="ignore").compute()
     view = overview(results, level=level, axis=axis)
     rankings = rank_methods(results, level)
     contested = [ranking for ranking in rankings if ranking.rivals or ranking.unranked]

@@ -78,7 +78,7 @@ class Overview:
     #: These are there only for a suite in which methods compete.
     standings: Standings | None
     whole_errors: list[WholeError]
-    #: What the study warned of before it ran, less what `meanings` holds. None if not recorded.
+    #: What the study warned of before it ran, less what the rows say too. None if not recorded.
     study_warnings: list[str] | None
 
     @property
@@ -147,7 +147,7 @@ def overview(
     cells = CellArrays.of(results)
     axis = level_axis(cells, axis)
     rates = fit_rates(cells.results, level=level, log_power=log_power, against=against)
-    summary = summarise(cells.results, level=level)
+    summary = summarise(results, level=level)
     accuracy = measure_accuracy(cells)
     stored = stored_warnings(cells)
     # A phrase that is worded in several ways is explained by the first of them.
@@ -157,8 +157,11 @@ def overview(
     is_blank = (cells.get("planned", 0, "n") > 0).any(axis=1) & ~accuracy.started
     reasons = [warning.meaning for warning, holds in stored.items() if holds[is_blank].any()]
     has_stop = cells.optional("stopped_at") is not None
+    rows = _rows(cells, accuracy, summary, rates, list(meanings))
+    phrases = {phrase for row in rows if not row.is_control for phrase in row.phrases}
+    said_elsewhere = [*(meanings[phrase] for phrase in phrases), *reasons[:_MOST_REASONS]]
     return Overview(
-        rows=_rows(cells, accuracy, summary, rates, list(meanings)),
+        rows=rows,
         axes=cell_names.axes_of(cells),
         waiting=_blank_cell_count(cells, is_blank),
         level=level,
@@ -172,15 +175,15 @@ def overview(
         stop=recorded(results, "stop") if has_stop else None,
         standings=_standings(cells, level),
         whole_errors=whole_errors(cells, accuracy, summary, axis),
-        study_warnings=_study_warnings(results, [warning.meaning for warning in stored]),
+        study_warnings=_study_warnings(results, said_elsewhere),
     )
 
 
-def _study_warnings(results: xr.Dataset, stored_meanings: list[str]) -> list[str] | None:
+def _study_warnings(results: xr.Dataset, said_elsewhere: list[str]) -> list[str] | None:
     if "warnings" not in results.attrs:
         return None
     # Before a run, a warning about some cells' results is their name followed by its meaning.
-    repeated = tuple(meaning for meaning in stored_meanings if meaning)
+    repeated = tuple(meaning for meaning in said_elsewhere if meaning)
     texts = map(str, recorded_list(results, "warnings"))
     return [text for text in texts if not text.endswith(repeated)]
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import qmcstudy as qs
+from qmcstudy.analysis.wording.number_formats import to_precision
 from qmcstudy.presentation.report.html_report import html_report
 from tests.analysis.synthetic import SIZES, asian_like, dataset, errors
 from tests.support import asian, of_function
@@ -169,3 +170,21 @@ def test_bad_arguments_are_refused_and_nothing_is_written(tmp_path):
         with pytest.raises(qs.InputError, match=message):
             call()
     assert not page.exists()
+
+
+@pytest.mark.parametrize("one_size", [False, True])
+@pytest.mark.filterwarnings("ignore:.*too few points in the tail")
+def test_a_quantile_is_shown_everywhere_as_pooled_from_all_the_replicates(one_size):
+    grid = {"sequence": ["random", "sobol"], "dimension": 1, "n": [16, 64]}
+    tail = {"tail": {"kind": "quantile", "level": 0.99}}
+    results = qs.run(qs.Study({"function": lambda x: x[:, 0]}, grid, seed=1, statistics=tail))
+    results = results.sel(n=64) if one_size else results
+    row = qs.table(results).set_index(["sequence", "quantity"]).loc["sobol", "tail"]
+    assert row.ci_low < 0.99 < row.ci_high
+    assert "not pooled" not in row.warning
+    drawn = qs.plot_estimates(results.sel(sequence="sobol", quantity="tail")).lines[0]
+    assert drawn.get_ydata()[-1] == row.estimate
+    text = Page(results.drop_vars("seconds")).text
+    shown = to_precision(row.estimate, row.stderr)
+    assert f"tail {shown} " in text
+    assert f"it estimates {shown} " in text
