@@ -25,6 +25,10 @@ _ROUNDS = 12
 _MAX_REGIONS = 4
 #: Weights are even enough if they are worth one in this many of their points.
 _EVEN_ENOUGH = 5
+#: Until they are, their logarithms are multiplied by this.
+_FLATTENING = 0.8
+#: Two regions lie different ways if the cosine between their shifts is below this.
+_SAME_WAY = 0.5
 #: The logarithm of the scale is sought up to this.
 _MAX_LOG_SCALE = 3
 
@@ -144,7 +148,7 @@ def _may_be_more(regions: list[_Sample]) -> bool:
     Regions that all lie the same way are only slices of one.
     """
     first, *others = (region.shift / np.linalg.norm(region.shift) for region in regions)
-    return len(regions) == _MAX_REGIONS and any(first @ other < 0.5 for other in others)
+    return len(regions) == _MAX_REGIONS and any(first @ other < _SAME_WAY for other in others)
 
 
 def _climb(sample: Callable[[str, Floats, float], _Sample], seen: _Sample, purpose: str) -> _Sample:
@@ -176,7 +180,7 @@ def _even_weights(logs: Floats) -> tuple[Floats, bool]:
         weights /= weights.sum()
         if weights @ weights <= _EVEN_ENOUGH / len(logs):
             return weights, power < 1
-        power *= 0.8
+        power *= _FLATTENING
 
 
 def _least_second_moment(samples: list[_Sample], *, centred: bool) -> tuple[Floats, float]:

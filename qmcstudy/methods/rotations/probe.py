@@ -11,9 +11,19 @@ from qmcstudy.problems.protocols import Features, HasKinks, motion_of
 
 #: The most numbers in a rotation's directions, which are stored and sent to workers.
 _MAX_NUMBERS = 2**17
+#: Of the finite differences, in standard deviations.
 _STEP = 1e-4
+#: How many axes are stepped along in one evaluation.
 _BATCH = 256
-_NEWTON_STEPS = 3
+#: A point is moved on to a kink by this many of Newton's steps, each at most this long.
+_NEWTON_STEPS, _LONGEST_NEWTON_STEP = 3, 2
+#: A gradient costs the square of the dimension. A sample of them may cost this much, within the
+#: limits on its points, and holds at most this many gradients.
+_SAMPLE_WORK, _LEAST_POINTS, _MOST_POINTS, _MOST_GRADIENTS = 2**25, 16, 256, 1024
+#: The regression takes this many coordinates, in at most this many points, in batches of this size.
+_REGRESSION_COORDINATES, _REGRESSION_POINTS, _REGRESSION_BATCH = 2**24, 2**16, 2**10
+#: A component of the regression counts if it is this many standard errors from 0.
+_SIGNIFICANT = 3
 
 
 def _leading_rows(out: Floats, x: Floats) -> None:
@@ -56,14 +66,21 @@ class Probe:
             length = np.linalg.norm(gradients[0])
             if not (length > 0 and np.isfinite(gap)):
                 break
-            point = point - np.clip(gap / length, -2, 2) * gradients[0] / length
+            point = (
+                point
+                - np.clip(gap / length, -_LONGEST_NEWTON_STEP, _LONGEST_NEWTON_STEP)
+                * gradients[0]
+                / length
+            )
             gradients = self._jacobian(self._each, point)
         return gradients
 
     def sample(self, *, on_surface: bool = False) -> Floats:
         """The features' gradients at pilot points, as rows. Those that are zero are left out."""
-        affordable = min(max(2**25 // self.dimension**2, 16), 256)
-        count = max(min(affordable // (2 if on_surface else 1), 1024 // self._each.rows), 1)
+        affordable = min(max(_SAMPLE_WORK // self.dimension**2, _LEAST_POINTS), _MOST_POINTS)
+        if on_surface:  # Each point then takes several gradients.
+            affordable //= 2
+        count = max(min(affordable, _MOST_GRADIENTS // self._each.rows), 1)
         points = pilot_normals(self._seed, "gradients", self.dimension, count).T
         rows = np.concatenate(
             [self.normals(z) if on_surface else self._jacobian(self._each, z) for z in points]
@@ -75,7 +92,8 @@ class Probe:
 
         Principal components that do not stand out from the pilot's noise are left out.
         """
-        count, batch = min(2**24 >> (self.dimension - 1).bit_length(), 2**16), 2**10
+        affordable = _REGRESSION_COORDINATES >> (self.dimension - 1).bit_length()
+        count, batch = min(affordable, _REGRESSION_POINTS), _REGRESSION_BATCH
         total, squares = np.zeros(self.dimension), 0.0
         for at in range(0, count, batch):
             z = pilot_normals(self._seed, "regression", self.dimension, batch, at)
@@ -84,7 +102,7 @@ class Probe:
             odd = np.nan_to_num(odd, posinf=0, neginf=0)
             total, squares = total + z @ odd, squares + odd @ odd
         components = self.in_principal_components(total[None])
-        components[abs(components) < 3 * np.sqrt(squares)] = 0
+        components[abs(components) < _SIGNIFICANT * np.sqrt(squares)] = 0
         return self.in_principal_components(components)
 
     def in_principal_components(self, rows: Floats) -> Floats:

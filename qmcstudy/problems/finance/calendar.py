@@ -39,6 +39,11 @@ class Calendar:
         return np.full(self.dates, self.span / self.dates)
 
     @property
+    def step_lengths(self) -> Floats:
+        """The `steps` if they are uneven, and otherwise the one length that they all have."""
+        return self.steps if self.uneven else self.steps[:1]
+
+    @property
     def clock(self) -> time.Times:
         """The dates as a `Motion` takes them."""
         return time.scaled(self.times) if self.uneven else None

@@ -34,9 +34,10 @@ def spread(key: str, value: float | tuple[float, ...], dimension: int) -> Floats
     if not isinstance(value, tuple):
         return np.full(dimension, value)
     if len(value) < dimension:
-        raise InputError(
-            f"{key}: there are {len(value)} numbers for dimension {dimension}. "
-            "Give one for each coordinate, or a single number for all."
+        raise InputError.about(
+            key,
+            f"there are {len(value)} numbers for dimension {dimension}. "
+            "Give one for each coordinate, or a single number for all.",
         )
     return np.array(value[:dimension])
 

@@ -16,7 +16,7 @@ from qmcstudy.kernels.stages import Stage
 from qmcstudy.problems.functions.coefficients import Weighted, check_size, per_coordinate, spread
 from qmcstudy.problems.problem import Source
 
-#: An integral as its logarithm's real part and a bounded factor, so that its size can be checked.
+#: An integral as (s, f), whose value is f exp(s) with f from -1 to 1, so its size can be checked.
 Integral = tuple[float, float]
 
 
@@ -66,6 +66,7 @@ def _corner_peak_integral(a: Floats, u: Floats) -> Integral:
     """The usual sum over corners cancels badly. Instead, (1 + s)^-(d+1) d! is the integral of
     t^d exp(-t (1 + s)) over t > 0, which separates; the rest is one log-concave bump in log t.
     """
+    # Two coarse passes narrow the range to where the bump is above e^-45 of its height.
     left, right = -50.0, math.log(len(a) + 1) + 5
     for count in (64, 64, 384):
         y, step = np.linspace(left, right, count, retstep=True)
@@ -163,8 +164,10 @@ class Genz(Weighted):
 
     def check(self, dimension: int) -> None:
         a, u = self._arguments(dimension)
-        if a.min() < 1e-150:
-            raise InputError("a: Genz's coefficients must be greater than 0. Use a small number.")
+        if a.min() < 1e-150:  # whose square would underflow
+            raise InputError.about(
+                "a", "Genz's coefficients must be greater than 0. Use a small number."
+            )
         log_size, _ = GENZ_FAMILIES[self.family].integral(a, u)
         check_size(log_size, dimension, "Change `a` or `power`, or lower the dimension.")
 

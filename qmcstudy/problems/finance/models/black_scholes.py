@@ -41,6 +41,13 @@ PerAsset = float | tuple[float, ...]
 CurvePerAsset = Level | tuple[Level, ...]
 #: A price that moves this much less than another, along a direction, hardly moves.
 _LEAST_SLOPE = 1e-6
+#: Under curves each step has its own matrix. This many entries in all take 32 MiB.
+_MAX_STEP_ENTRIES = 2**22
+#: The motion that guides a construction under curves is kept from being singular: its steps are at
+#: least this share of the longest, and its correlations are shrunk by this factor.
+_LEAST_TICK, _SHRINKAGE = 1e-6, 0.9999
+#: A least-distance solution that moves a factor by less than this has found no direction.
+_LEAST_MOVE = 1e-9
 
 
 def _per_asset(
@@ -201,7 +208,7 @@ class BlackScholes(Model):
         return growth - self._variances(calendar) / 2
 
     def check(self, calendar: Calendar) -> None:
-        if self._flat is None and calendar.dates * self.asset_count**2 > 2**22:
+        if self._flat is None and calendar.dates * self.asset_count**2 > _MAX_STEP_ENTRIES:
             raise InputError(
                 "with volatility curves, dates times the square of the assets is limited to 2^22. "
                 "Use fewer, or flat volatilities."
@@ -214,8 +221,8 @@ class BlackScholes(Model):
         # from being singular. `prices` gives each step its true covariance.
         variances = self._variances(calendar)
         ticks = np.diff(variances.sum(axis=1), prepend=0)
-        clock = time.scaled(np.cumsum(np.maximum(ticks, 1e-6 * ticks.max() or 1.0)))
-        blend = 0.9999 * np.array(self._correlations)
+        clock = time.scaled(np.cumsum(np.maximum(ticks, _LEAST_TICK * ticks.max() or 1.0)))
+        blend = _SHRINKAGE * np.array(self._correlations)
         np.fill_diagonal(blend, 1.0)
         weights = tuple(np.sqrt(variances[-1]).tolist())
         return Motion(calendar.dates, tuple(map(tuple, blend.tolist())), weights, clock)
@@ -328,4 +335,4 @@ def _steepest(correlation: Matrix, sides: tuple[float, ...]) -> Floats:
     rows = np.vstack([cholesky(matrix).T * side, np.abs(side)])
     amounts = nnls(rows, np.eye(len(rows))[-1])[0]
     move: Floats = matrix @ (side * amounts)
-    return move if (move * side)[side != 0].min() > 1e-9 else 0 * move
+    return move if (move * side)[side != 0].min() > _LEAST_MOVE else 0 * move

@@ -27,7 +27,13 @@ Complexes = NDArray[np.complex128]
 
 #: The integrands have no pole within 1/2 of the line, so the trapezoid rule errs by exp(-pi/step).
 _STEP = 0.08
-_MAX_NODES = 2**18
+#: The nodes double from the first number until the transform has died out, or reach the second.
+_LEAST_NODES, _MAX_NODES = 2**11, 2**18
+_NEGLIGIBLE_TRANSFORM = 1e-13
+#: Beyond this ratio of forward and strike, the rule's error would be larger than the tail itself.
+_FURTHEST_STRIKE = 1e8
+#: The price needs a motion of its own to be pre-integrated along, so 1 - |rho| must be above this.
+_LEAST_INDEPENDENCE = 1e-8
 
 
 @lru_cache(maxsize=8)
@@ -35,7 +41,7 @@ def _transform(
     maturity: float, v0: float, kappa: float, theta: float, sigma_v: float, rho: float
 ) -> Complexes | None:
     """E (S / forward)^(1/2 + iu) at the nodes, as far as it matters. None if it barely decays."""
-    sigma, count = max(sigma_v, 1e-30), 2**11
+    sigma, count = max(sigma_v, steps.LEAST_SIGMA_V), _LEAST_NODES
     while count <= _MAX_NODES:
         u = (np.arange(count) + 0.5) * _STEP
         s, b = u**2 + 0.25, kappa - rho * sigma * (0.5 + 1j * u)
@@ -45,7 +51,7 @@ def _transform(
         excess = sigma**2 * slope * decayed / (2 * d)
         level = kappa * theta * (slope * maturity - 2 * log1p(excess) / sigma**2)
         values: Complexes = np.exp(level - v0 * s * decayed / (2 * d * (1 + excess)))
-        if abs(values[-1]) < 1e-13:
+        if abs(values[-1]) < _NEGLIGIBLE_TRANSFORM:
             return values
         count *= 2
     return None
@@ -65,13 +71,14 @@ class _FourierLaw:
 
     def probability(self, strike: float, sign: float) -> float:
         above = 1.0
-        if strike > 1e-8 * self.forward:  # further out, the rule's error outgrows the tail
+        if strike > self.forward / _FURTHEST_STRIKE:
             above = math.sqrt(self.forward / strike) * self._integral(strike, 1)
         return min(max(above if sign > 0 else 1 - above, 0.0), 1.0)
 
     def partial_mean(self, strike: float, sign: float) -> float:
         below = self.forward if strike > self.forward else 0.0
-        if 1e-16 * self.forward < strike < 1e8 * self.forward:
+        # Low strikes are safe twice as far out, since the rule's error falls with the strike.
+        if self.forward / _FURTHEST_STRIKE**2 < strike < _FURTHEST_STRIKE * self.forward:
             below = math.sqrt(self.forward * strike) * self._integral(strike, -1)
         return min(max(self.forward - below if sign > 0 else below, 0.0), self.forward)
 
@@ -115,7 +122,8 @@ class Heston(OneAsset):
         return steps.step_of(length, self.kappa, self.theta, self.sigma_v, self.rho)
 
     def check(self, calendar: Calendar) -> None:
-        if not self._step(longest := calendar.steps.max()).has_mean:
+        longest = calendar.steps.max()
+        if not self._step(longest).has_mean:
             raise InputError(
                 f"with rho = {self.rho:g} and sigma_v = {self.sigma_v:g}, a step of "
                 f"{longest:.3g} years is too long for the price to have a mean. "
@@ -134,7 +142,7 @@ class Heston(OneAsset):
 
     def direction(self, calendar: Calendar, wanted: Floats, signs: Floats) -> Floats | None:
         """The price's own motion alone, which leaves the variance as it is."""
-        if self.certain or abs(self.rho) > 1 - 1e-8:
+        if self.certain or abs(self.rho) > 1 - _LEAST_INDEPENDENCE:
             return None
         return np.outer(rising(wanted[::2], calendar.times), [1.0, 0.0]).ravel()
 
@@ -146,7 +154,7 @@ class Heston(OneAsset):
         """Infinite from Andersen and Piterbarg's (2007) time of explosion on, else left at 0."""
         chi = 2 * self.rho * self.sigma_v - self.kappa
         square = chi**2 - 2 * self.sigma_v**2
-        root = math.sqrt(abs(square)) or 1e-150
+        root = math.sqrt(abs(square)) or 1e-150  # The explosion time has a limit at 0.
         if self.certain or (square >= 0 and chi <= root):
             return 0.0
         angle = math.atanh(root / chi) if square >= 0 else math.atan2(root, chi)

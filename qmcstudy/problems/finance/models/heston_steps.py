@@ -20,7 +20,12 @@ from qmcstudy.kernels.jit import Floats, inline, kernel
 from qmcstudy.kernels.stages import Stage
 from qmcstudy.paths.quantiles import log_gamma_table, look_up
 
+#: The value of psi at which Andersen (2008) changes from one law to the other.
 _SWITCH = 1.5
+#: The formulas divide by sigma_v, but have a limit at 0. This value is on that limit to rounding.
+LEAST_SIGMA_V = 1e-30
+#: Keeps the mean of v' above 0, since the steps divide by it.
+_LEAST_PULL = 1e-100
 
 
 class Step(NamedTuple):
@@ -29,7 +34,7 @@ class Step(NamedTuple):
     pull: float
     kept: float
     noise: float
-    #: A, above.
+    #: The A of the module's formula.
     slope: float
     dt: float
     rho: float
@@ -41,10 +46,10 @@ class Step(NamedTuple):
 
 
 def step_of(dt: float, kappa: float, theta: float, sigma_v: float, rho: float) -> Step:
-    sigma = max(sigma_v, 1e-30)  # the steps have a limit at 0, and this is on it
+    sigma = max(sigma_v, LEAST_SIGMA_V)
     kept, span = math.exp(-kappa * dt), dt * float(exprel(-kappa * dt))
     slope = rho / sigma * (1 + kappa * dt / 2) - rho**2 * dt / 4
-    return Step(theta * kappa * span + 1e-100, kept, sigma * sigma * span, slope, dt, rho)
+    return Step(theta * kappa * span + _LEAST_PULL, kept, sigma * sigma * span, slope, dt, rho)
 
 
 @inline
@@ -80,16 +85,16 @@ def _steps(
         now, first, second = y[j], w[2 * j], w[2 * j + 1]
         before = y[j - 1] if j else zero
         first_before, second_before = (w[2 * j - 2], w[2 * j - 1]) if j else (zero, zero)
-        low = 0
+        near_zero = 0  # how many points take the exponential law
         for i in range(points):
             m[i] = pull + kept * v[i]
             spread[i] = noise * (1 - pull / 2 / m[i])
-            low += spread[i] > _SWITCH * m[i]
+            near_zero += spread[i] > _SWITCH * m[i]
         for i in range(points):
             z[i] = (second[i] - second_before[i]) * scale
         for i in range(points):
             following[i], now[i] = _quadratic(m[i], spread[i], slope, z[i])
-        if low:
+        if near_zero:
             look_up(variate, z, exponentials)
             for i in range(points):
                 variate[i] = exp(variate[i])
@@ -117,7 +122,7 @@ def simulate(paths: Stage, v0: float, steps: Floats) -> tuple[Stage, Stage]:
 
 
 def integrals(out: Floats, v: Floats, v0: float, lengths: Floats) -> None:
-    """I, above."""
+    """The variance integrated over each step by the trapezoid rule: (v + v') dt / 2."""
     out[0], out[1:] = v0, v[:-1]
     out += v
     out *= lengths[:, None] / 2

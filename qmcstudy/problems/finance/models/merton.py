@@ -24,7 +24,10 @@ from qmcstudy.problems.finance.models.one_asset import rising
 from qmcstudy.problems.finance.models.prices import Driver, Prices, constants
 from qmcstudy.problems.problem import Source
 
+#: The exact value is a sum over the numbers of jumps, and each step searches them in turn.
 MAX_JUMPS = 1000
+#: exp of this is still finite.
+_LARGEST_EXPONENT = 700
 
 
 def _counts(mean: float) -> Floats:
@@ -145,9 +148,10 @@ class Merton(Levy):
 
     def check(self, calendar: Calendar) -> None:
         if self._most_jumps(calendar.span) > MAX_JUMPS:
-            raise InputError(
-                f"jump_intensity: times the maturity (and the mean jump factor, if that is above "
-                f"1) it must be at most {MAX_JUMPS:,}. Use fewer or smaller jumps."
+            raise InputError.about(
+                "jump_intensity",
+                "times the maturity (and the mean jump factor, if that is above "
+                f"1) it must be at most {MAX_JUMPS:,}. Use fewer or smaller jumps.",
             )
 
     def prices(self, source: Source, calendar: Calendar) -> Prices:
@@ -169,7 +173,7 @@ class Merton(Levy):
             return Stage(_bridged, dates, *normals, thresholds, *splits, *sizes)
         if source.construction == "pca-jumps":
             normals = [step_normals(each, dates, "pca", calendar.clock) for each in normals]
-        means = self.jump_intensity * calendar.steps[: None if calendar.uneven else 1]
+        means = self.jump_intensity * calendar.step_lengths
         return Stage(_step_by_step, dates, *normals, _thresholds(means[:, None]), *sizes)
 
     def direction(self, calendar: Calendar, wanted: Floats, signs: Floats) -> Floats | None:
@@ -179,7 +183,7 @@ class Merton(Levy):
         return constants(move * self.volatility * math.sqrt(calendar.span))
 
     def log_second_moment(self, calendar: Calendar) -> float:
-        square = math.exp(min(2 * self._log_jump + self.jump_volatility**2, 700))
+        square = math.exp(min(2 * self._log_jump + self.jump_volatility**2, _LARGEST_EXPONENT))
         jumps = self.jump_intensity * (square - 2 * math.exp(self._log_jump) + 1)
         return (self.volatility**2 + jumps) * calendar.span
 

@@ -12,6 +12,9 @@ from qmcstudy.problems.finance.curves import Level, Rate
 from qmcstudy.problems.finance.models.model import Model
 from qmcstudy.problems.finance.models.prices import Prices
 
+#: As shares of a move's whole rise: the least first step, and a fall that is only rounding.
+_LEAST_FIRST_STEP, _ROUNDING = 1e-9, 1e-12
+
 
 class OneAsset(Model):
     #: The key that vega moves.
@@ -48,4 +51,5 @@ def rising(wanted: Floats, times: Floats) -> Floats:
     """The wanted move of one Brownian motion if it goes one way and never back, else a ramp."""
     move = wanted * np.sign(wanted[-1])
     steps = np.diff(move, prepend=0)
-    return move if steps[0] > 1e-9 * move[-1] and steps.min() >= -1e-12 * move[-1] else times
+    never_falls = steps.min() >= -_ROUNDING * move[-1]
+    return move if never_falls and steps[0] > _LEAST_FIRST_STEP * move[-1] else times

@@ -26,9 +26,15 @@ from qmcstudy.problems.finance.models.levy import Levy
 from qmcstudy.problems.finance.models.prices import Prices
 from qmcstudy.problems.problem import Source
 
+#: Where the quadrature for the exact value would need more nodes, no exact value is given.
 _MAX_NODES = 2**16
-#: A shorter step counts as e^-600: nothing, but no slow subnormal number.
-_LOG_NOTHING = -600.0
+#: The quadrature's step is this share of the narrowest feature of its integrand.
+_RELATIVE_STEP = 0.4
+#: Each length of step needs a table of quantiles, which takes time to build.
+_MAX_UNEVEN_DATES = 256
+#: The clock's steps and their shares are kept above these limits. Anything smaller changes no
+#: price, and would only bring in slow subnormal numbers.
+_LEAST_LOG_STEP, _LEAST_STEP, _WIDEST_LOG_ODDS = -600.0, 1e-100, 200.0
 
 # Both constructions fill row 2j with the clock's step j, over nu, and row 2j + 1 with W's step.
 
@@ -39,7 +45,7 @@ def _step_by_step(out: Floats, z: Floats, normals: Floats, tables: Floats) -> No
         clock, move, normal = out[2 * j], out[2 * j + 1], normals[j]
         look_up(clock, z[j], tables[j if len(tables) > 1 else 0])
         for i in range(clock.size):
-            root = exp(max(clock[i], _LOG_NOTHING) / 2)
+            root = exp(max(clock[i], _LEAST_LOG_STEP) / 2)
             clock[i], move[i] = root * root, root * normal[i]
 
 
@@ -51,7 +57,7 @@ def _split(out: Floats, z: Floats, splits: Integers, tables: Floats) -> None:
     clock, move = out[-2], out[-1]
     look_up(clock, z[0], tables[0])
     for i in range(clock.size):
-        root = exp(max(clock[i], _LOG_NOTHING) / 2)
+        root = exp(max(clock[i], _LEAST_LOG_STEP) / 2)
         clock[i], move[i] = root * root, root * z[1, i]
     for k in range(splits.shape[0]):
         middle, end, coordinate, table = splits[k]
@@ -59,9 +65,9 @@ def _split(out: Floats, z: Floats, splits: Integers, tables: Floats) -> None:
         clock, move, normal = out[2 * end - 2], out[2 * end - 1], z[2 * coordinate + 1]
         look_up(left_clock, z[2 * coordinate], tables[table])
         for i in range(clock.size):
-            odds = exp(min(max(left_clock[i], -200.0), 200.0))
+            odds = exp(min(max(left_clock[i], -_WIDEST_LOG_ODDS), _WIDEST_LOG_ODDS))
             rest = 1 / (1 + odds)
-            whole = max(clock[i], 1e-100)
+            whole = max(clock[i], _LEAST_STEP)
             left_clock[i], clock[i] = odds * rest * whole, rest * whole
             left_move[i] = odds * rest
         for i in range(clock.size):
@@ -118,13 +124,16 @@ class VarianceGamma(Levy):
                 f"(theta + sigma^2 / 2) nu is {self._tilt:.4g}, and the price has no mean unless "
                 "that is below 1. Lower nu, theta or sigma."
             )
-        if calendar.uneven and calendar.dates > 256:
-            raise InputError("variance gamma takes at most 256 uneven dates. Use fewer.")
+        if calendar.uneven and calendar.dates > _MAX_UNEVEN_DATES:
+            raise InputError(
+                f"variance gamma takes at most {_MAX_UNEVEN_DATES} uneven dates. Use fewer."
+            )
         least, most = calendar.span / MAX_SHAPE, calendar.steps.min() / MIN_SHAPE
         if not least <= self.nu <= most:
-            raise InputError(
-                f"nu: with these dates it must be from {least:.3g} to {most:.3g}, not {self.nu:g}. "
-                "As nu tends to 0, the model tends to 'black-scholes'."
+            raise InputError.about(
+                "nu",
+                f"with these dates it must be from {least:.3g} to {most:.3g}, not {self.nu:g}. "
+                "As nu tends to 0, the model tends to 'black-scholes'.",
             )
 
     def prices(self, source: Source, calendar: Calendar) -> Prices:
@@ -136,7 +145,7 @@ class VarianceGamma(Levy):
             clock = self.factor(z, 0)
             if construction == "pca-jumps":
                 clock = step_normals(clock, calendar.dates, "pca", calendar.clock)
-            shapes = calendar.steps[: None if calendar.uneven else 1] / self.nu
+            shapes = calendar.step_lengths / self.nu
             tables = np.array([log_gamma_table(shape) for shape in shapes.tolist()])
             steps = Stage(_step_by_step, z.rows, clock, normals, tables)
         scales = (self.theta * self.nu, self.sigma * math.sqrt(self.nu))
@@ -144,18 +153,21 @@ class VarianceGamma(Levy):
         return self.drifting(logs, calendar, -math.log1p(-self._tilt) / self.nu)
 
     def log_second_moment(self, calendar: Calendar) -> float:
-        if (tilt := 2 * (self.theta + self.sigma**2) * self.nu) >= 1:
+        tilt = 2 * (self.theta + self.sigma**2) * self.nu
+        if tilt >= 1:
             return math.inf
         return (2 * math.log1p(-self._tilt) - math.log1p(-tilt)) * calendar.span / self.nu
 
     def law_after(self, time: float, log_forward: float) -> Law | None:
         """Lognormal given the clock, which the trapezoid rule integrates out in x = log(G / nu)."""
         shape, tilt = time / self.nu, self._tilt
+        # The ends lie ten deviations out, with or without the price as a weight. For a small shape
+        # the right tail is exponential, and 45 further units take it below rounding.
         first = math.log(max(shape - 10 * math.sqrt(shape), 1e-35) / max(1 - tilt, 1))
         longest = (shape + 10 * math.sqrt(shape) + 45) / min(1 - tilt, 1)
         # A drift that is large beside sigma makes the payoff switch on quickly as the clock grows.
         sharpness = (abs(self.theta) / self.sigma + self.sigma) * math.sqrt(self.nu * longest)
-        step = 0.4 / max(math.sqrt(shape), sharpness, 4) if self.sigma else 0.0
+        step = _RELATIVE_STEP / max(math.sqrt(shape), sharpness, 4) if self.sigma else 0.0
         if math.log(longest) - first > _MAX_NODES * step:
             return None
         x = first + step * np.arange((math.log(longest) - first) / step + 1)
