@@ -87,7 +87,7 @@ def _late_warnings(job: Job, results: xr.Dataset) -> Iterator[str]:
     """The warnings that depend on the pilots, the store or the results."""
     study, describe = job.study, job.study.definitions.describe
     yield from cell_warnings(
-        study.definitions, study.cells(), study.sizes[0], job.pilots(study.cells())
+        study.definitions, study.cells(), study.asked_sizes[0], job.pilots(study.cells())
     )
     superseded = [
         cell

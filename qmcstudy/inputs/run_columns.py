@@ -10,6 +10,8 @@ from collections.abc import Collection, Sequence
 from qmcstudy.inputs.names import unclashing
 
 REPLICATE, INDEX, ERROR = "replicate", "index", "error"
+#: A set of fixed size has this column too, before `replicate`.
+SET_SIZE = "n"
 
 
 def input_columns(keywords: Sequence[str], count: int) -> tuple[str, ...]:

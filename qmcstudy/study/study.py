@@ -152,6 +152,11 @@ class Study:
     def seed(self) -> int:
         return self.definitions.seed
 
+    @property
+    def asked_sizes(self) -> tuple[int, ...]:
+        """The n that the user has chosen, and may be warned of."""
+        return self.sizes
+
     def varied(self, *, seed: int, effort: int) -> Self:
         """The same study on other points, whose pilots expect another number of evaluations."""
         other = copy.copy(self)
@@ -196,7 +201,7 @@ class Study:
             printable(f"{name} with {method} is skipped: {reason}.")
             for (name, method), reason in self._choices.skipped.items()
         ]
-        found = study_warnings(self.definitions, self._cells, self.sizes)
+        found = study_warnings(self.definitions, self._cells, self.asked_sizes)
         return [*found, *self._choices.warnings, *skipped[:8]]
 
     def _check_calls(self) -> None:
@@ -265,3 +270,11 @@ class Study:
 
     def _repr_html_(self) -> str:
         return html_table("Study", self._rows())
+
+
+class StudyAtOneSize(Study):
+    """The user has asked for its largest n alone, so the smaller ones are not warned of."""
+
+    @property
+    def asked_sizes(self) -> tuple[int, ...]:
+        return self.sizes[-1:]

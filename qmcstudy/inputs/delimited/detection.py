@@ -3,6 +3,7 @@
 import re
 import statistics
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import takewhile
 
@@ -15,6 +16,7 @@ from qmcstudy.inputs.delimited.fields import (
     is_word,
     without_empty_end,
 )
+from qmcstudy.inputs.names import find
 
 # The sample must reach past any title and header. It has fewer lines where they are very long, and
 # only the first cells of each are examined, so that a wide table is recognised quickly too.
@@ -39,14 +41,16 @@ class TableFormat:
     columns: tuple[int, ...]
 
 
-def detect_format(text: str) -> TableFormat | None:
+def detect_format(text: str, header_names: Collection[str] = ()) -> TableFormat | None:
     """The format of a table, or None if the text has only blank lines and comments."""
     sample = _sample(text)
     if not sample:
         return None
     delimiter = _detect_delimiter(sample)
     lines = [delimiter.split(line) for line in sample]
-    header_at = _find_header(lines)
+    header_at = _find_named_header(lines, header_names)
+    if header_at is None:
+        header_at = _find_header(lines)
     if header_at is None:
         lines_above = _count_titles(lines)
         rows = lines[lines_above:]
@@ -116,6 +120,18 @@ def _usual_widths(lines: list[list[str]]) -> range:
     trimmed = statistics.mode(len(without_empty_end(cells)) for cells in rows)
     whole = statistics.mode(len(cells) for cells in rows)
     return range(trimmed, max(trimmed, whole) + 1)
+
+
+def _find_named_header(lines: list[list[str]], names: Collection[str]) -> int | None:
+    """The position of the first line that has one of these names, and is as wide as the rows."""
+    if not names:
+        return None
+    least_width = _usual_widths(lines).start
+    for position, cells in enumerate(lines):
+        is_wide = len(without_empty_end(cells)) >= least_width
+        if is_wide and any(find(cell, names) for cell in cells):
+            return position
+    return None
 
 
 def _find_header(lines: list[list[str]]) -> int | None:

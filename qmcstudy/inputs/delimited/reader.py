@@ -3,7 +3,7 @@
 Errors name the line. The caller puts the file's name in front, with `parameters.where`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
@@ -95,8 +95,10 @@ class DelimitedTable:
         )
 
 
-def read_delimited(text: str) -> DelimitedTable:
+def read_delimited(text: str, header_names: Collection[str] = ()) -> DelimitedTable:
     r"""The table in a file's text, as `text.read_text` gives it.
+
+    A line with any of the `header_names` is the header, even if other names look like values.
 
     >>> table = read_delimited("Loads\nname;load\nbeam #1;0,5\n\nstrut;\n")
     >>> table.header
@@ -107,7 +109,7 @@ def read_delimited(text: str) -> DelimitedTable:
     >>> table.number(beam, 1)
     0.5
     """
-    found = detect_format(text)
+    found = detect_format(text, header_names)
     if found is None:
         raise InputError("the file is empty, or has only comments. Is it the right file?")
     table = DelimitedTable(text, found)
