@@ -16,7 +16,10 @@ from .execution.plan import plan as plan
 from .execution.run import run as run
 from .measure.asymptotic import asymptotic_coefficients as asymptotic_coefficients
 from .measure.effective_dimension import effective_dimension as effective_dimension
+from .measure.indices.sobol_indices import sobol_indices as sobol_indices
 from .measure.single_sample import single_sample as single_sample
+from .offline.design import design as design
+from .offline.from_runs import from_runs as from_runs
 from .presentation.plots.convergence_plot import plot_convergence as plot_convergence
 from .presentation.plots.diagnostic_plots import plot_errors as plot_errors
 from .presentation.plots.diagnostic_plots import plot_estimates as plot_estimates

@@ -34,8 +34,18 @@ class Sweep:
     specifications: dict[tuple[Label, ...], Specification]
 
 
+class SpecifiedTable(dict[str, Any]):
+    """A problem that has been built already, with the table that a store records for it."""
+
+    def __init__(self, table: Mapping[str, Any], specification: Specification) -> None:
+        super().__init__(table)
+        self.specification = specification
+
+
 def read_sweep(problem: Any, swept: Mapping[str, list[Any]], folder: Path | None) -> Sweep:
     """A list of tables is a suite, whose labels make one more axis."""
+    if isinstance(problem, SpecifiedTable):
+        return Sweep({}, {(): problem.specification})
     loader = Loader(folder)
     if not isinstance(problem, list | tuple):
         return _read_one(problem, swept, loader)

@@ -30,18 +30,20 @@ class _Indices:
 
     inputs: list[str]
     value: Floats
-    stderr: Floats
+    low: Floats
+    high: Floats
 
 
 def plot_indices(
     measured: xr.Dataset, ax: Axes | None = None, *, width: float | None = None
 ) -> Drawing:
-    """Plot the first-order and total Sobol' indices from `effective_dimension`.
+    """Plot first-order and total Sobol' indices, with a panel for each output or integrand.
 
-    Bars are two standard errors. At most 16 coordinates are shown: those with the largest totals.
+    Bars are the intervals of `sobol_indices`, or two standard errors of `effective_dimension`. At
+    most 16 inputs are shown: those with the largest totals.
 
     Args:
-        measured: what `effective_dimension` returned, or a slice that keeps `coordinate`.
+        measured: what either of those returned, or a slice that keeps `input` or `coordinate`.
         ax: as for `plot_convergence`.
         width: as for `plot_convergence`.
 
@@ -50,16 +52,19 @@ def plot_indices(
 
     Examples:
         >>> import qmcstudy as qs
-        >>> study = qs.Study({"kind": "product"}, {"dimension": 3, "n": 1})
-        >>> qs.plot_indices(qs.effective_dimension(study, n=64, replicates=4))
+        >>> qs.plot_indices(qs.sobol_indices({"kind": "product"}, dimension=3))
         <Drawing: 2 series in 1 panel(s)>
     """
     return show(indices(measured), ax, width=width)
 
 
 def indices(measured: xr.Dataset) -> Plot:
+    if isinstance(measured, xr.Dataset) and "total_low" in measured and "input" in measured.dims:
+        measured = measured.rename(input="coordinate")
     if not isinstance(measured, xr.Dataset) or "coordinate" not in measured.dims:
-        raise InputError("this plot takes the result of effective_dimension, with its coordinates.")
+        raise InputError(
+            "this plot takes the result of sobol_indices or effective_dimension, with its inputs."
+        )
     axes = [str(axis) for axis in measured["total"].dims if axis != "coordinate"]
     rows: list[_Indices] = []
     curves = []
@@ -73,13 +78,12 @@ def indices(measured: xr.Dataset) -> Plot:
         labels = {axis: shown[axis].item() for axis in axes}
         for kind, name in _KINDS.items():
             curves.append(Curve(len(rows), labels, name=name))
-            stderr = shown[f"{kind}_stderr"].values
-            rows.append(_Indices(_input_names(shown), shown[kind].values, stderr))
+            rows.append(_Indices(_input_names(shown), shown[kind].values, *_bar_ends(shown, kind)))
 
     def draw(ax: Axes, row: int, style: Style, place: float) -> Line2D:
-        value, bar = rows[row].value, _STANDARD_ERRORS * rows[row].stderr
+        value, low, high = rows[row].value, rows[row].low, rows[row].high
         x = np.arange(len(value), dtype=np.float64) + _SPREAD * place
-        return line_with_bars(ax, x, value, value - bar, value + bar, style | {"linestyle": ""})
+        return line_with_bars(ax, x, value, low, high, style | {"linestyle": ""})
 
     def finish(ax: Axes, drawn: list[int]) -> None:
         name_ticks(ax, rows[drawn[0]].inputs)
@@ -94,6 +98,13 @@ def indices(measured: xr.Dataset) -> Plot:
         has_named_ticks=True,
         facet=tuple(axis for axis in axes if measured.sizes[axis] > 1),
     )
+
+
+def _bar_ends(shown: xr.Dataset, kind: str) -> tuple[Floats, Floats]:
+    if f"{kind}_stderr" not in shown:
+        return shown[f"{kind}_low"].values, shown[f"{kind}_high"].values
+    value, bar = shown[kind].values, _STANDARD_ERRORS * shown[f"{kind}_stderr"].values
+    return value - bar, value + bar
 
 
 def _input_names(integrand: xr.Dataset) -> list[str]:
