@@ -25,7 +25,7 @@ plugins:
 nav:
   - index.md
   - tutorial.md
-  - Your work: [study-files.md, own-integrand.md, own-methods.md, tolerance.md, quantiles.md, clusters.md]
+  - Your work: [study-files.md, own-integrand.md, external-programs.md, sensitivity.md, own-methods.md, tolerance.md, quantiles.md, clusters.md]
   - Methods and problems:
       [sequences.md, constructions.md, variance-reduction.md, control-variates.md, problems.md]
   - Results: [statistics.md, plots.md, store.md, quality.md]
