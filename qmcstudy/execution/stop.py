@@ -44,7 +44,8 @@ def _check_names(job: Job, tolerance: Tolerance) -> None:
     """A user's function shows its quantities only by running. A suite's need not all have each."""
     if not tolerance.named or job.failures:
         return
-    roles = dict.fromkeys(sorted(job.state.outputs()), "value") | job.translator.layout.roles
+    outputs = job.state.outputs()
+    roles = dict.fromkeys(sorted(outputs), "value") | job.translator.layout.roles_with(outputs)
     with where("[stop]"):
         tolerance.check_names([name for name, role in roles.items() if role != "control"])
 

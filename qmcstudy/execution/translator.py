@@ -18,11 +18,12 @@ from qmcstudy.inputs.names import quote
 from qmcstudy.measurements import Measured, Order
 from qmcstudy.methods.pilot import NO_PILOT, Pilot
 from qmcstudy.methods.reductions.catalogue import evaluations_per_point
+from qmcstudy.problems.cell_warning import CellWarning
 from qmcstudy.stopping.catalogue import RULE_NAME
 from qmcstudy.storage.admission import StudyRequest
 from qmcstudy.storage.contents.compressed_sums import CompressedSums
-from qmcstudy.storage.contents.entry import Entry, StoredMeasurement, StoredPilot, StoredSums
-from qmcstudy.storage.contents.layout import CellKey, Layout, Truth, Widening
+from qmcstudy.storage.contents.entry import Entry, Note, StoredMeasurement, StoredPilot, StoredSums
+from qmcstudy.storage.contents.layout import CellKey, Layout, Truth, Widening, roles_given_outputs
 from qmcstudy.storage.contents.ledger_state import LedgerState
 from qmcstudy.storage.contents.node_sums import NodeSums
 from qmcstudy.storage.contents.study_identity import fixed_labels
@@ -202,17 +203,38 @@ class Translator:
         entry, pilots = Entry(), self.pilots(state, cells)
         for method in dict.fromkeys(cell.integrand for cell in cells):
             integrand, pilot = self._study.integrand(method), pilots.get(method, NO_PILOT)
-            note = {
+            note: Note = {
                 "cautions": [list(each) for each in integrand.warnings(pilot)],
                 "rounding": {name: list(each) for name, each in integrand.rounding(pilot).items()},
                 "certain": integrand.is_certain,
                 "version": integrand.version,
             }
-            note = {name: value for name, value in note.items() if value}  # Most notes are empty.
             stored_key = self._widen.integrand(method)
-            if note != state.notes.get(stored_key, {}):
+            earlier = state.notes.get(stored_key, {})
+            if earlier:
+                self._keep_notes_of_other_quantities(note, earlier, method, pilot)
+            note = {name: value for name, value in note.items() if value}
+            if note != earlier:
                 entry.notes[stored_key] = note
         return entry
+
+    def _keep_notes_of_other_quantities(
+        self, note: Note, earlier: Note, method: IntegrandKey, pilot: Pilot
+    ) -> None:
+        """Another study's Greeks and derivatives stay in the store, and so must their warnings."""
+        member = self._study.definitions.member(method.setting.swept)
+        outputs = pilot.output_names()
+        own = {
+            None,
+            *outputs,
+            *roles_given_outputs(self.layout.identity["problems"][member], outputs),
+        }
+        for stored in earlier.get("cautions", []):
+            if CellWarning(*stored).quantity not in own and stored not in note["cautions"]:
+                note["cautions"].append(stored)
+        for name, bounds in earlier.get("rounding", {}).items():
+            if name not in own:
+                note["rounding"].setdefault(name, bounds)
 
     def entry(self, outcome: Outcome, failures: dict[Cell, str]) -> Entry:
         """What the store keeps of a task's outcome."""

@@ -102,6 +102,15 @@ def _printable_character(character: str) -> str:
     return repr(character).strip("'")
 
 
+def derivative_name(quantity: str, moved: str) -> str:
+    """Return the name of a quantity's derivative in a key, or in one entry of a key.
+
+    >>> derivative_name("value", "spot[0]")
+    'd(value)/d(spot[0])'
+    """
+    return f"d({quantity})/d({moved})"
+
+
 def unclashing(name: str, taken: Iterable[object]) -> str:
     """Return a name of ours, with `_` added until it is none of those that the user has `taken`."""
     taken = set(taken)

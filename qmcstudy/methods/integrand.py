@@ -3,6 +3,7 @@
 uniforms -> normals -> rotation -> variance reductions -> problem -> draws
 """
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -60,7 +61,7 @@ class Integrand:
         """The problem as it is evaluated, which a reduction may have adapted."""
         problem = self.specification.problem
         for reduction in reversed(self.reductions):
-            problem = reduction.adapt(problem)
+            problem = problem.adapted(reduction.adapt)
         return problem
 
     @property
@@ -102,9 +103,13 @@ class Integrand:
 
     def refusal(self) -> str | None:
         """Why the method cannot apply to the problem, so that the study skips this cell."""
+        plain = self._plain(NO_PILOT)
         for reduction in self.reductions:
-            if reason := reduction.refusal(self._plain(NO_PILOT)):
+            if reason := reduction.refusal(plain):
                 return reason
+        for moved, reduction in itertools.product(self.problem.moved_problems, self.reductions):
+            if reason := reduction.refusal(replace(plain, problem=moved)):
+                return f"after a derivative's step, {reason}"
         return None
 
     def check(self, n: int) -> None:

@@ -23,6 +23,16 @@ def cholesky(covariance: Floats) -> Floats:
     return factor
 
 
+def rotation_between(lower: Floats, other: Floats) -> Floats:
+    """Return the orthogonal Q with `lower` Q = `other`, for two factors of one covariance.
+
+    It is the orthogonal part of lower^T other, which exists even if the covariance is singular.
+    """
+    left, _, right = np.linalg.svd(lower.T @ other)
+    rotation: Floats = left @ right
+    return rotation
+
+
 def principal_axes(covariance: Floats) -> tuple[Floats, Floats]:
     """Eigenvalues, largest first, and their eigenvectors as columns.
 

@@ -1,7 +1,7 @@
 """Correlated Brownian motions on [0, 1], as a stage."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from qmcstudy.kernels.jit import Floats, Integers
 from qmcstudy.kernels.stages import Stage, evaluate, rows_of, source, tile_points
 from qmcstudy.paths import time
-from qmcstudy.paths.factors import cholesky, principal_axes
+from qmcstudy.paths.factors import cholesky, principal_axes, rotation_between
 from qmcstudy.paths.leading import LEADING, components, pca_bridge
 from qmcstudy.paths.principal import pca, principal_deviations
 
@@ -54,6 +54,20 @@ class Motion:
     #: How much each factor counts, such as its volatility. Only `pca` looks at it.
     weights: tuple[float, ...] | None = None
     times: time.Times = None
+    #: Motions with nearly the same correlations and times, whose factors constructions keep.
+    unmoved: "Motion | None" = None
+
+    def following(self, unmoved: "Motion | None") -> "Motion":
+        """These motions, built so that their paths tend to the others' as their keys do.
+
+        Left to itself, `pca` turns its axes where eigenvalues tie, and the bridge changes its
+        order of dates where their variances do.
+        """
+        if unmoved is None:
+            return self
+        if (self.correlation, self.times) == (unmoved.correlation, unmoved.times):
+            return unmoved
+        return replace(self, unmoved=unmoved)
 
     @property
     def factors(self) -> int:
@@ -73,16 +87,29 @@ class Motion:
 
     def path(self, normals: Stage, construction: str) -> Stage:
         """The stage that builds the paths from dates * factors rows of normals."""
-        function, arguments = IN_TIME[construction](self.dates, self.times)
+        leader = self.unmoved or self
+        function, arguments = IN_TIME[construction](self.dates, leader.times)
         if self.factors == 1:
-            return Stage(function, normals.rows, normals, *arguments)
-        mixing, order = _across_factors(self, construction)
-        if order is not None:
-            normals = rows_of(normals, order)
-        path = Stage(_side_by_side, normals.rows, normals, self.dates, function, *arguments)
-        if np.array_equal(mixing, np.eye(self.factors)):
+            path = Stage(function, normals.rows, normals, *arguments)
+        else:
+            mixing, order = _across_factors(self, construction)
+            if order is not None:
+                normals = rows_of(normals, order)
+            path = Stage(_side_by_side, normals.rows, normals, self.dates, function, *arguments)
+            if not np.array_equal(mixing, np.eye(self.factors)):
+                path = Stage(_mix, normals.rows, path, mixing)
+        if self.times == leader.times:
             return path
-        return Stage(_mix, normals.rows, path, mixing)
+        return Stage(_stretch, normals.rows, path, np.sqrt(self.steps / leader.steps))
+
+    def carried(self, move: Floats) -> Floats:
+        """The move of these paths by the normals that make the given move of the unmoved ones."""
+        if self.unmoved is None:
+            return move
+        own, other = (cholesky(np.array(each.correlation)) for each in (self, self.unmoved))
+        steps = np.diff(move.reshape(self.dates, -1), axis=0, prepend=0)
+        steps = steps * np.sqrt(self.steps / self.unmoved.steps)[:, None]
+        return np.cumsum(steps @ (own @ np.linalg.pinv(other)).T, axis=0).ravel()
 
     def equivalent(self, incremental: Floats, construction: str) -> Floats:
         """Convert normals of the incremental construction to another's that give the same path."""
@@ -121,6 +148,11 @@ def _across_factors(motion: Motion, construction: str) -> tuple[Floats, Integers
     correlation = np.array(motion.correlation)
     if not construction.startswith("pca"):
         return cholesky(correlation), None
+    if motion.unmoved:
+        # The unmoved matrix is its Cholesky factor times a rotation, and that rotation is kept.
+        mixing, order = _across_factors(motion.unmoved, construction)
+        rotation = rotation_between(cholesky(np.array(motion.unmoved.correlation)), mixing)
+        return cholesky(correlation) @ rotation, order
     weights = np.ones(motion.factors)
     if motion.weights and max(motion.weights) > 0:
         weights = np.maximum(np.array(motion.weights) / max(motion.weights), _LEAST_WEIGHT)
@@ -145,6 +177,12 @@ def _deviations_in_time(motion: Motion, construction: str) -> Floats:
 def _side_by_side(out: Floats, normals: Floats, dates: int, function: Any, *arguments: Any) -> None:
     """Build all the factors in one call, by treating the rows of each date as one long row."""
     function(out.reshape(dates, -1), normals.reshape(dates, -1), *arguments)
+
+
+def _stretch(out: Floats, path: Floats, scales: Floats) -> None:
+    """Multiply each date's step by its scale."""
+    steps = np.diff(path.reshape(len(scales), -1), axis=0, prepend=0) * scales[:, None]
+    np.cumsum(steps, axis=0, out=out.reshape(len(scales), -1))
 
 
 def _mix(out: Floats, path: Floats, mixing: Floats) -> None:

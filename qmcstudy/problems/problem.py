@@ -14,7 +14,7 @@ from qmcstudy.problems.cell_warning import CellWarning
 #: and so must never be exactly 0.
 Coordinates = Literal["uniform", "quantile", "normal"]
 #: A "control" has a known mean. A "statistic" is no mean, and needs a replicate's whole sample.
-Role = Literal["value", "greek", "control", "statistic"]
+Role = Literal["value", "greek", "derivative", "control", "statistic"]
 
 AnyProtocol = TypeVar("AnyProtocol")
 
@@ -55,6 +55,10 @@ class Source:
     normals: Stage | None = None
     #: The Brownian motions to use in place of the model's own. Greeks keep the unmoved model's.
     motion: Motion | None = None
+    #: For a problem with moved keys: the unmoved one's motions, whose factors it keeps.
+    unmoved_motion: Motion | None = None
+    #: Likewise, the unmoved contract's pricer, whose direction of pre-integration it keeps.
+    unmoved_pricer: object = None
 
     @property
     def dimension(self) -> int:
@@ -96,6 +100,15 @@ class Problem(ABC):
     def warnings(self, dimension: int, fit: Fit | None) -> list[CellWarning]:
         """What the problem knows against its own results. `fit` is None before its pilot."""
         return []
+
+    @property
+    def moved_problems(self) -> tuple["Problem", ...]:
+        """The others that it evaluates on the same points. A method must suit them too."""
+        return ()
+
+    def adapted(self, adapt: Callable[["Problem"], "Problem"]) -> "Problem":
+        """The result of `adapt`. A problem that is made of others passes it on to each of them."""
+        return adapt(self)
 
     def offers(self, protocol: type[AnyProtocol]) -> AnyProtocol | None:
         """The problem, or the part of it, that implements an optional protocol."""

@@ -11,6 +11,7 @@ from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage, evaluate, source
 from qmcstudy.measurements import Arrays
 from qmcstudy.paths.motion import PATH_CONSTRUCTIONS, Motion
+from qmcstudy.problems.cell_warning import CellWarning
 from qmcstudy.problems.problem import Fit, Problem, Source
 
 
@@ -134,6 +135,26 @@ class HasRounding(ABC):
     @abstractmethod
     def rounding(self, dimension: int, fit: Fit | None) -> dict[str, Rounding]:
         """By quantity. `fit` is None before the pilot."""
+
+    def sizes(self, dimension: int, fit: Fit | None) -> dict[str, float]:
+        """The size of the numbers that a value is made of, whose rounding a difference keeps."""
+        return {}
+
+
+class GuidesMovedProblems(ABC):
+    """It makes choices, such as eigenvectors, that may jump when one of its keys moves a little."""
+
+    @abstractmethod
+    def source_for_moved(self, source: Source) -> Source:
+        """A source from which a problem with moved keys makes the choices that this one makes."""
+
+
+class JudgesSteps(ABC):
+    """It can tell when a central difference is far from the derivative that it stands for."""
+
+    @abstractmethod
+    def step_warning(self, dimension: int, up: Problem, down: Problem) -> CellWarning | None:
+        """`up` and `down` are itself with one key moved. The text goes on from "the step"."""
 
 
 class MayBeCertain(ABC):

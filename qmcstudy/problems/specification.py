@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
-from types import ModuleType
+from types import MappingProxyType, ModuleType
 from typing import Any
 
+from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import fold
 from qmcstudy.measurements import Arrays
 from qmcstudy.problems.kind import Kind
@@ -18,6 +19,8 @@ class Specification(ABC):
     importance_keys: ImportanceKeys
     #: Whether the same keys may give other results later, as a user's code may.
     may_change: bool = False
+    #: The step of each derivative that its problem has, by what is moved.
+    steps: Mapping[str, float] = MappingProxyType({})
 
     @abstractmethod
     def spelling(self, key: str) -> str:
@@ -26,6 +29,18 @@ class Specification(ABC):
     @abstractmethod
     def value(self, key: str) -> Any:
         """The validated value of a key, which is its label where it is swept."""
+
+    @abstractmethod
+    def at(self, values: Mapping[str, Any]) -> "Specification":
+        """The same with other values of some keys, and with no derivatives."""
+
+    @abstractmethod
+    def movable_keys(self) -> list[str]:
+        """The keys that the integrand depends on, among which `derivatives` chooses."""
+
+    def value_to_move(self, key: str) -> Any:
+        """The value of one of those, in a form that `at` takes back."""
+        return self.value(key)
 
     @abstractmethod
     def identity(self, leave_out: Collection[str] = ()) -> dict[str, Any]:
@@ -56,6 +71,19 @@ class BuiltInSpecification(Specification):
 
     def value(self, key: str) -> Any:
         return self._parts.value(key)
+
+    def at(self, values: Mapping[str, Any]) -> Specification:
+        kind = type(self._parts.part(Kind))
+        return BuiltInSpecification(kind, {**self._parts.given, **values})
+
+    def movable_keys(self) -> list[str]:
+        return [key for key in self._parts.fields if key not in ImportanceKeys.model_fields]
+
+    def value_to_move(self, key: str) -> Any:
+        value = self.value(key)
+        if isinstance(value, int):
+            raise InputError.about(key, "it takes whole numbers alone, and so has no derivative.")
+        return value
 
     def identity(self, leave_out: Collection[str] = ()) -> dict[str, Any]:
         incidental = sorted(self._parts.incidental_keys())

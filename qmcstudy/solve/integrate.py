@@ -37,6 +37,7 @@ def integrate(
     methods: Mapping[str, Any] | None = None,
     refine: Mapping[str, Any] | None = None,
     statistics: Mapping[str, Any] | None = None,
+    derivatives: Mapping[str, Any] | None = None,
     store: Location | None = None,
     scheduler: Any = None,
     workers: int | None = None,
@@ -71,6 +72,8 @@ def integrate(
             The answer is then the limit along it, by multilevel QMC.
         statistics: quantiles and the like, or functions of the means, as a study takes them. A
             tolerance that is one number then applies to them alone, and the first is the answer.
+        derivatives: the absolute step of each key, as for `Study`. The differences are further
+            quantities, to which the tolerance applies too.
         store: as for `run`. The same call resumes from it, and a tighter tolerance continues.
         scheduler: as for `run`.
         workers: as for `run`.
@@ -80,7 +83,7 @@ def integrate(
     """
     stop = {"atol": atol, "rtol": rtol, "level": level}
     goal = Goal.read(stop, min_evaluations, max_evaluations, max_seconds)
-    tables = {"statistics": statistics}
+    tables = {"statistics": statistics, "derivatives": derivatives}
     request = read_request(problem, dimension, methods, refine, tables, seed, folder, goal)
     if request.study.statistics:
         goal = goal.for_statistics(request.statistics)

@@ -78,7 +78,7 @@ class _EstimateCounts:
         self._labels = {axis: results[axis].values.tolist() for axis in newest.order}
         self.planned = results["planned"].sum("n").transpose(*newest.order).values
         is_done = results["seconds"].notnull().transpose(*newest.order, "n", "replicate").values
-        if any(layout.roles != newest.roles for layout in state.layouts):
+        if any((x.roles, x.moved) != (newest.roles, newest.moved) for x in state.layouts):
             self._undo_those_lacking_quantities(is_done, state, results["n"].values.tolist())
         self.complete = is_done.sum(axis=(-2, -1))
 

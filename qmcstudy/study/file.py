@@ -57,7 +57,8 @@ def read_tables(path: str | os.PathLike[str]) -> dict[str, Any]:
     text = read_text(path, MAX_FILE_BYTES)
     with where(printable(path)):
         return match_keys(
-            _parse(text), ["seed", "replicates", "problem", "grid", "statistics", "stop", "calls"]
+            _parse(text),
+            ["seed", "replicates", "problem", "grid", "statistics", "derivatives", "stop", "calls"],
         )
 
 

@@ -24,6 +24,7 @@ def identity(study: Study) -> dict[str, Any]:
             "kind": each.kind,
             "roles": study.roles(each),
             **each.identity(definitions.swept),
+            **({"steps": dict(each.steps)} if each.steps else {}),
         }
         for label, each in definitions.members().items()
     }
@@ -85,4 +86,6 @@ def description(study: Study) -> dict[str, Any]:
         tables["stop"] = study.stop
     if study.calls:
         tables["calls"] = study.calls
+    if study.derivatives:
+        tables["derivatives"] = study.derivatives
     return {"seed": study.seed, "replicates": study.replicates, **tables}

@@ -14,6 +14,7 @@ from qmcstudy.inputs.names import printable, quote
 from qmcstudy.inputs.numbers import by_quantity, size, whole_between
 from qmcstudy.inputs.parameters import match_keys, where
 from qmcstudy.methods.integrand import Integrand
+from qmcstudy.problems.derivatives.steps import read_steps
 from qmcstudy.problems.protocols import MayBeSlow
 from qmcstudy.problems.specification import Specification
 from qmcstudy.problems.user.call_policy import CallPolicy
@@ -28,7 +29,7 @@ from qmcstudy.study.limits import MAX_CELLS, MAX_ENTRIES, MAX_REPLICATES
 from qmcstudy.study.samples import sample_own_methods
 from qmcstudy.study.statistics_table import StatisticsTable
 from qmcstudy.study.study_warnings import study_warnings
-from qmcstudy.study.sweep import read_sweep
+from qmcstudy.study.sweep import read_sweep, with_all_derivatives
 
 Truths = dict[Setting, tuple[dict[str, float], dict[str, float]]]
 
@@ -37,7 +38,12 @@ class Study:
     """One problem or a list of them, a grid, a number of replicates and a seed.
 
     The arguments are the tables of a study file, and are all checked here. Files that they name
-    are relative to `folder`. Of its attributes, `problem`, `grid`,
+    are relative to `folder`. Of its attributes, `problem`, `grid`, `replicates`, `seed`, `stop`,
+    `statistics`, `derivatives` and `calls` are public, and give back what was passed in.
+
+    `derivatives` gives some keys of the problem a step h each. Every quantity f but the controls
+    then has the central difference (f(x + h) - f(x - h)) / 2h in each, named as "d(value)/d(spot)".
+
     >>> Study(problem={"kind": "product"}, grid={"dimension": 4, "n": "2^8..2^12"}).replicates
     32
     """
@@ -52,6 +58,7 @@ class Study:
         stop: Mapping[str, Any] | None = None,
         statistics: Mapping[str, Any] | None = None,
         calls: Mapping[str, Any] | None = None,
+        derivatives: Mapping[str, Any] | None = None,
         folder: str | os.PathLike[str] | None = None,
     ) -> None:
         base = None if folder is None else Path(folder)
@@ -67,6 +74,8 @@ class Study:
         with where("[calls]"):
             policy = CallPolicy() if calls is None else CallPolicy.read(calls)
         self.calls = policy.given()
+        with where("derivatives"):
+            self.derivatives = {} if derivatives is None else read_steps(derivatives)
         with where("[grid]"):
             swept = match_keys(grid, [*AXES, "n"], others=True)
         named = take_named_axes(swept, base)
@@ -92,6 +101,8 @@ class Study:
             if named["dimension"] is None and typo(swept, "dimension"):
                 raise lacking(swept, "dimension", "16") from None
             raise
+        with where("derivatives"):
+            sweep = with_all_derivatives(sweep, self.derivatives)
         own = {
             (axis, k): f
             for axis in ("randomisation", "construction")
@@ -247,6 +258,8 @@ class Study:
             texts = [printable(value) for value in values]
             return ", ".join(texts if len(texts) <= 12 else [*texts[:9], "...", texts[-1]])
 
+        members = self.definitions.members().values()
+        moved = tuple(dict.fromkeys(label for each in members for label in each.steps))
         problem = ", ".join(
             f"{key}={getattr(value, '__name__', None) or quote(value)}"
             for key, value in ({} if self.definitions.suite else self._problem).items()
@@ -254,6 +267,7 @@ class Study:
         return [
             *([("problem", printable(problem))] if problem else []),
             *((printable(axis), shown(labels)) for axis, labels in self.axes.items()),
+            *([("derivatives", shown(moved))] if moved else []),
             ("n", shown(self.sizes)),
             ("replicates", str(self._replicates)),
             ("seed", str(self.seed)),

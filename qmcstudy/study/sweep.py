@@ -3,18 +3,21 @@
 import itertools
 import re
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from qmcstudy.cells import AXES, SUITE_AXIS
+from qmcstudy.cells import AXES, SUITE_AXIS, describe
 from qmcstudy.errors import InputError, UnknownKey
 from qmcstudy.inputs.code.loading import Loader
 from qmcstudy.inputs.names import choose, find, nearest, quote
 from qmcstudy.inputs.parameters import match_keys, where
 from qmcstudy.problems.catalogue import PROBLEMS
+from qmcstudy.problems.derivatives.reading import has_key, with_derivatives
+from qmcstudy.problems.derivatives.steps import Steps
 from qmcstudy.problems.specification import BuiltInSpecification, Specification
 from qmcstudy.problems.user.function_specification import FunctionSpecification
 from qmcstudy.problems.user.payoff_specification import PayoffSpecification, takes_prices
@@ -23,6 +26,8 @@ from qmcstudy.study.axes import Label
 from qmcstudy.study.limits import RESERVED_NAMES
 
 _TOP_LEVEL_KEYS = ("seed", "replicates")
+#: These belong at the top too, but a user's function may have a parameter of the same name.
+_TOP_LEVEL_TABLES = ("derivatives",)
 _AT_THE_TOP = "this belongs at the top of the file, above [problem]."
 
 
@@ -75,6 +80,21 @@ def read_sweep(problem: Any, swept: Mapping[str, list[Any]], folder: Path | None
         for values, each in member.specifications.items()
     }
     return Sweep({SUITE_AXIS: tuple(members), **shared}, specifications)
+
+
+def with_all_derivatives(sweep: Sweep, steps: Steps) -> Sweep:
+    """In a suite, each problem takes those of the keys that it has."""
+    if not steps:
+        return sweep
+    specifications = sweep.specifications
+    unknown = [key for key in steps if not any(has_key(x, key) for x in specifications.values())]
+    changed = {}
+    for values, each in specifications.items():
+        own = {key: step for key, step in steps.items() if key in unknown or has_key(each, key)}
+        setting = describe(dict(zip(sorted(sweep.axes), values, strict=True)))
+        with where(f"at {setting}") if setting and not unknown else nullcontext():
+            changed[values] = with_derivatives(each, own)
+    return Sweep(sweep.axes, changed)
 
 
 def _read_one(table: Any, swept: Mapping[str, list[Any]], loader: Loader) -> Sweep:
@@ -142,6 +162,6 @@ def _placed(error: InputError, swept: Mapping[str, Any]) -> str:
         return f"[grid] {error}"
     if is_unknown and find(key, [*AXES, "n"]):
         return f"[problem] {key}: this belongs in [grid]. Move it there."
-    if is_unknown and find(key, _TOP_LEVEL_KEYS):
+    if is_unknown and find(key, [*_TOP_LEVEL_KEYS, *_TOP_LEVEL_TABLES]):
         return f"[problem] {key}: {_AT_THE_TOP}"
     return f"[problem] {error}"

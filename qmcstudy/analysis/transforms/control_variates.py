@@ -91,7 +91,7 @@ def control_variates(
     chosen = read_controls(controls, coefficients, _with_known_mean(results, names, roles))
     weights = np.array([[control.weights.get(name, 0.0) for name in names] for control in chosen])
     in_a_control = np.any(weights != 0, axis=0)
-    target = np.isin(roles, ("value", "greek")) & ~in_a_control
+    target = np.isin(roles, ("value", "greek", "derivative")) & ~in_a_control
     if not target.any():
         raise InputError(
             "there is nothing to apply these controls to: every quantity is a control, or a "

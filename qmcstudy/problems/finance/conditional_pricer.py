@@ -54,7 +54,12 @@ class ConditionalPricer(Pricer):
         self._is_smooth = not claim.knock
 
     def _choose_move(self) -> Floats:
-        wanted = _first_coordinates_move(self.terms, self.source)
+        """A contract with moved keys goes along the same normal as the unmoved one, if it can."""
+        unmoved, motion = self.source.unmoved_pricer, self.source.motion
+        if isinstance(unmoved, ConditionalPricer):
+            wanted = motion.carried(unmoved._move) if motion else unmoved._move
+        else:
+            wanted = _first_coordinates_move(self.terms, self.source)
         move = monotone_move(self.terms, self._claim, wanted)
         assert move is not None
         return move

@@ -17,6 +17,7 @@ from qmcstudy.problems.finance.payoffs.payoff import Formula, Payoff
 from qmcstudy.problems.finance.pricer import PathPricer, Pricer
 from qmcstudy.problems.finance.tails import tail_warning
 from qmcstudy.problems.finance.terms import Terms
+from qmcstudy.problems.finance.thresholds import Step, measure_step
 from qmcstudy.problems.problem import (
     AnyProtocol,
     Coordinates,
@@ -29,16 +30,33 @@ from qmcstudy.problems.problem import (
 from qmcstudy.problems.protocols import (
     CanBeConditioned,
     CanBeExpanded,
+    GuidesMovedProblems,
+    HasCorrections,
     HasRounding,
     IgnoresDirection,
+    JudgesSteps,
     MayBeCertain,
     Rounding,
+)
+
+_MOVES_THE_FIXING = CellWarning(
+    WarningKind.MOVES_THE_FIXING,
+    "moves the function's own `spot` with the prices, which a delta would not. If that stands for "
+    "a fixing or a strike, give the function a key of its own for it.",
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Contract(
-    Problem, CanBeConditioned, CanBeExpanded, IgnoresDirection, HasRounding, MayBeCertain
+    Problem,
+    CanBeConditioned,
+    CanBeExpanded,
+    IgnoresDirection,
+    HasRounding,
+    MayBeCertain,
+    HasCorrections,
+    GuidesMovedProblems,
+    JudgesSteps,
 ):
     market: Market
     payoff: Payoff
@@ -77,7 +95,7 @@ class Contract(
         return roles | of_payoff
 
     def quantities(self, source: Source) -> dict[str, Stage]:
-        pricer, invalid = self._pricer(source), self._invalid_greeks()
+        pricer, invalid = self._pricer(source), self._invalid_greeks(source.dimension)
         stages = pricer.payments(pricer.terms)
         for name in (*self.greeks.greeks, *self.controls.controls):
             if name in stages:
@@ -94,11 +112,28 @@ class Contract(
     def _pricer(self, source: Source) -> Pricer:
         terms = self.terms(source.dimension)
         # Moved models must see the very same paths, though `pca` looks at the volatilities.
-        source = replace(source, motion=terms.model.motion(terms.calendar))
+        if motion := terms.model.motion(terms.calendar):
+            source = replace(source, motion=motion.following(source.unmoved_motion))
         return self.pricer(self.payoff, terms, source)
 
-    def _invalid_greeks(self) -> dict[str, str]:
-        return self.greeks.invalid(self.market.model, self.payoff, self.pricer)
+    def source_for_moved(self, source: Source) -> Source:
+        pricer = self._pricer(source)
+        motion = pricer.source.motion
+        return replace(source, unmoved_motion=motion, unmoved_pricer=pricer)
+
+    def _invalid_greeks(self, dimension: int) -> dict[str, str]:
+        if not self.greeks.derivatives():
+            return {}
+        of_method = self.greeks.invalid(self.market.model, self.payoff, self.pricer)
+        return self.greeks.undefined(self.payoff, self.terms(dimension)) | of_method
+
+    def version(self, dimension: int) -> str:
+        of_payoff = first_to_offer(HasCorrections, *self.payoff.abilities(self.market))
+        corrections = [of_payoff.version(dimension) if of_payoff else ""]
+        always_invalid = self.greeks.invalid(self.market.model, self.payoff, self.pricer)
+        if self._invalid_greeks(dimension).keys() != always_invalid.keys():
+            corrections.append("undefined Greeks left out")
+        return ", ".join(filter(None, corrections))
 
     def exact(self, dimension: int) -> dict[str, float]:
         terms = self.terms(dimension)
@@ -110,14 +145,49 @@ class Contract(
 
     def _with_greeks(self, formula: Formula, terms: Terms) -> dict[str, float]:
         value = formula(terms)
-        return {} if value is None else {"value": value, **self.greeks.of_formula(formula, terms)}
+        if value is None:
+            return {}
+        found = {"value": value, **self.greeks.of_formula(formula, terms)}
+        undefined = self.greeks.undefined(self.payoff, terms)
+        return {name: each for name, each in found.items() if name not in undefined}
 
     def warnings(self, dimension: int, fit: Fit | None) -> list[CellWarning]:
         found = self._tail_warnings(dimension) + self.payoff.warnings(dimension, fit)
-        for name, reason in self._invalid_greeks().items():
+        if not self.greeks.greeks:
+            return found
+        invalid = self._invalid_greeks(dimension)
+        for name, reason in invalid.items():
             text = f"{name} is NaN, since {reason}."
             found.append(CellWarning(WarningKind.NO_DERIVATIVE, text, name))
-        return found
+        about_steps = self.greeks.step_warnings(self.payoff, self.terms(dimension))
+        found += [each for each in about_steps if each.quantity not in invalid]
+        return found + self._first_output_warnings(fit)
+
+    def _first_output_warnings(self, fit: Fit | None) -> list[CellWarning]:
+        roles = self.payoff.roles()
+        outputs = [x for x in (fit.output_names() if fit else ()) if roles.get(x) != "control"]
+        if len(outputs) < 2:
+            return []
+        text = (
+            f"`greeks` are those of the function's first output, {quote(outputs[0])}. For every "
+            "output, use `derivatives`, as in derivatives = { spot = 1 }."
+        )
+        kind = WarningKind.FIRST_OUTPUT_ONLY
+        return [CellWarning(kind, text, name) for name in self.greeks.greeks]
+
+    def step_warning(self, dimension: int, up: Problem, down: Problem) -> CellWarning | None:
+        assert isinstance(up, Contract)
+        moves_spot = not np.array_equal(up.market.model.spots, self.market.model.spots)
+        if moves_spot and self.payoff.reads_spot:
+            return _MOVES_THE_FIXING
+        return self._step_to(dimension, up, down).warning()
+
+    def _step_to(self, dimension: int, *moved: Problem) -> Step:
+        thresholds = []
+        for contract in (self, *moved):
+            assert isinstance(contract, Contract)
+            thresholds.append(contract.payoff.thresholds(contract.terms(dimension)))
+        return measure_step(thresholds[0], thresholds[1:])
 
     def _tail_warnings(self, dimension: int) -> list[CellWarning]:
         if self.payoff.is_bounded and not self.controls.controls:
@@ -141,6 +211,11 @@ class Contract(
         if isinstance(self.payoff, HasRounding):
             found |= self.payoff.rounding(dimension, fit)
         return found
+
+    def sizes(self, dimension: int, fit: Fit | None) -> dict[str, float]:
+        if isinstance(self.payoff, HasRounding):
+            return self.payoff.sizes(dimension, fit)
+        return {"value": self.payoff.payment_scale(self.terms(dimension))}
 
     def is_certain(self, dimension: int, source: Source | None) -> bool:
         if self.market.model.certain:

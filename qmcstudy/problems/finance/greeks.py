@@ -11,10 +11,12 @@ from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import choose
 from qmcstudy.inputs.parameters import Parameters, Real, listed
 from qmcstudy.kernels.stages import Stage, linear_combination
+from qmcstudy.problems.cell_warning import CellWarning
 from qmcstudy.problems.finance.models.model import Model
 from qmcstudy.problems.finance.payoffs.payoff import Formula, Payoff
 from qmcstudy.problems.finance.pricer import Pricer
 from qmcstudy.problems.finance.terms import Terms
+from qmcstudy.problems.finance.thresholds import Step, measure_step
 from qmcstudy.problems.protocols import Rounding
 
 #: Central differences, by the order of the derivative: the weight at each multiple of the step.
@@ -107,6 +109,37 @@ class Greeks(Parameters):
                     "a path's own derivative would miss the payoff's kinks or jumps. Use "
                     f'variance_reduction = "preintegration" where it applies, or {remedy}'
                 )
+        return found
+
+    def undefined(self, payoff: Payoff, terms: Terms) -> dict[str, str]:
+        """The derivatives that these terms rule out, each with the reason and the remedy."""
+        found = {}
+        for name in self.derivatives():
+            crossed, claim = self.step(name, payoff, terms).crossed, payoff.claim(terms)
+            is_along_first_step = name == "gamma" and claim is not None and claim.knock
+            if crossed and crossed.is_jump:
+                found[name] = (
+                    f"a price that is already known lies on {crossed.name}, or too near it, and "
+                    "the value has no derivative there. Move the spot away"
+                )
+            elif is_along_first_step and not terms.model.log_deviations(terms.calendar)[0]:
+                found[name] = (
+                    "a barrier's gamma is taken along the first step, which has no volatility. "
+                    "Use a spot_bump above 0"
+                )
+        return found
+
+    def step(self, name: str, payoff: Payoff, terms: Terms) -> Step:
+        """How one Greek's bump compares with the scale on which the value bends."""
+        moved = [payoff.thresholds(each) for _, each in self._difference(name, terms)]
+        return measure_step(payoff.thresholds(terms), moved)
+
+    def step_warnings(self, payoff: Payoff, terms: Terms) -> list[CellWarning]:
+        found = []
+        for name in self.greeks:
+            if warning := self.step(name, payoff, terms).warning():
+                bump = f"{name}'s {GREEKS[name].bump_key} of {self._bump(name):g}"
+                found.append(warning._replace(text=f"{bump} {warning.text}", quantity=name))
         return found
 
     def stage(self, name: str, pricer: Pricer) -> Stage:

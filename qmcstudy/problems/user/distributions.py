@@ -1,5 +1,6 @@
 """One input's distribution: SciPy's by name, any object with `ppf` or `icdf`, or a constant."""
 
+import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -131,6 +132,23 @@ def scipy_table(law: Any) -> dict[str, Any] | None:
     if not all(np.ndim(value) == 0 for value in given.values()):
         return None
     return {"distribution": family.name, **{key: float(given[key]) for key in sorted(given)}}
+
+
+def as_tables(value: Any) -> Any:
+    """Return an `input` as a study file would give it, with its numbers read and none left out."""
+    if type(value).__name__ == "multivariate_normal_frozen":
+        return {"distribution": "multivariate_normal", "mean": value.mean, "cov": value.cov}
+    if table := scipy_table(value):
+        defaults = {"loc": 0.0, "scale": 1.0} if hasattr(value, "pdf") else {"loc": 0.0}
+        return defaults | table
+    if isinstance(value, Mapping):
+        return {key: as_tables(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_tables(entry) for entry in value]
+    if isinstance(value, str):
+        with contextlib.suppress(InputError):
+            return real(value)
+    return value
 
 
 def _shape_names(family: Any) -> list[str]:

@@ -13,11 +13,12 @@ from qmcstudy.inputs.parameters import match_keys, where
 from qmcstudy.measurements import Arrays
 from qmcstudy.problems.specification import Specification
 from qmcstudy.problems.table_parts import ImportanceKeys
+from qmcstudy.problems.user.distributions import as_tables
 from qmcstudy.problems.user.function import UserFunction
 from qmcstudy.problems.user.inputs.argument import Argument
 from qmcstudy.problems.user.inputs.catalogue import read_argument
 from qmcstudy.problems.user.inspection import Inspection
-from qmcstudy.problems.user.signature import RESERVED, bind
+from qmcstudy.problems.user.signature import RESERVED, bind, keywords_of
 from qmcstudy.problems.user.true_values import TrueValues
 from qmcstudy.problems.user.user_code import UserCode
 
@@ -33,6 +34,8 @@ class ReservedKeys:
     argument: Argument
     true_values: TrueValues
     importance: ImportanceKeys
+    #: The `input` that the argument was read from.
+    given_input: Any
 
     @classmethod
     def take(cls, table: Mapping[str, Any], loader: Loader) -> tuple[Self, dict[str, Any]]:
@@ -40,11 +43,14 @@ class ReservedKeys:
         rest = match_keys(table, RESERVED, others=True)
         with where("function"):
             function = loader.function(rest.pop("function"))
+        given_input = rest.pop("input", "uniform")
         with where("input"):
-            argument = loader.once(read_argument, rest.pop("input", "uniform"))
+            argument = loader.once(read_argument, given_input)
         true_values = TrueValues.read(rest.pop("exact", None), rest.pop("controls", ()), loader)
         importance = {key: rest.pop(key) for key in ImportanceKeys.model_fields if key in rest}
-        return cls(function, argument, true_values, ImportanceKeys.read(importance)), rest
+        return cls(
+            function, argument, true_values, ImportanceKeys.read(importance), given_input
+        ), rest
 
     def by_key(self) -> dict[str, Any]:
         return {
@@ -107,19 +113,37 @@ class FunctionSpecification(Specification):
         if not stored.sample:  # Format 1 kept none.
             return False
         try:
-            code = self._at(swept).problem.offers(UserCode)
+            code = self.at(swept).problem.offers(UserCode)
             assert code
             sample = code.sample(dimension)
         except Exception:  # It may no longer run at those values. Its code and data were checked.
             return False
         return not stored.agrees_with(sample)
 
-    def _at(self, swept: Mapping[str, Any]) -> Specification:
-        """With other values of the swept keys."""
+    def at(self, values: Mapping[str, Any]) -> Specification:
         reserved = self._reserved
-        if "input" in swept:
-            reserved = replace(reserved, argument=read_argument(swept["input"]))
-        return FunctionSpecification(reserved, self._parameters_at(swept))
+        if "input" in values:
+            given = values["input"]
+            reserved = replace(reserved, argument=read_argument(given), given_input=given)
+        return FunctionSpecification(reserved, self._parameters_at(values))
+
+    def movable_keys(self) -> list[str]:
+        return [*self._parameters_with_defaults(), "input"]
+
+    def value_to_move(self, key: str) -> Any:
+        if key == "input":
+            return as_tables(self._reserved.given_input)
+        return self._parameters_with_defaults()[key]
+
+    def _parameters_with_defaults(self) -> dict[str, Any]:
+        inputs = self._reserved.argument.names
+        declared, _ = keywords_of(self._reserved.function, skip=0 if inputs else 1)
+        defaults = {
+            key: each.default
+            for key, each in declared.items()
+            if each.default is not each.empty and key not in (*inputs, *RESERVED)
+        }
+        return defaults | self._parameters
 
     def _parameters_at(self, swept: Mapping[str, Any]) -> dict[str, Any]:
         return self._parameters | {key: swept[key] for key in swept if key not in RESERVED}

@@ -46,6 +46,10 @@ class UserPayoff(UserCode, Payoff):
     def is_bounded(self) -> None:
         return None
 
+    @property
+    def reads_spot(self) -> bool:
+        return "spot" in self.market_keys
+
     def abilities(self, market: Market) -> tuple[object, ...]:
         return (self,)
 

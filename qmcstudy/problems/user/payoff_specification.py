@@ -113,9 +113,19 @@ class PayoffSpecification(FunctionSpecification):
     def warnings(self) -> list[str]:
         return slips.market_warnings(self._parts) + slips.unconfirmed_assets(self._parts)
 
-    def _at(self, swept: Mapping[str, Any]) -> Specification:
-        of_market = {key: value for key, value in swept.items() if self._is_markets(key)}
-        own = {key: value for key, value in swept.items() if key not in of_market}
+    def movable_keys(self) -> list[str]:
+        own = [key for key in self._parameters_with_defaults() if key not in FROM_THE_CALENDAR]
+        only_markets = [key for key in self._parts.fields if key not in ControlTerms.model_fields]
+        return list(dict.fromkeys([*own, *only_markets]))
+
+    def value_to_move(self, key: str) -> Any:
+        if self._is_markets(key) and key not in ControlTerms.model_fields:
+            return self._parts.value(key)
+        return super().value_to_move(key)
+
+    def at(self, values: Mapping[str, Any]) -> Specification:
+        of_market = {key: value for key, value in values.items() if self._is_markets(key)}
+        own = {key: value for key, value in values.items() if key not in of_market}
         table = dict(self._parts.given) | of_market
         parts = TableParts.read(table, market_part_types(table))
         return PayoffSpecification(self._reserved, self._parameters_at(own), parts)

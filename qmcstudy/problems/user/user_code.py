@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from qmcstudy.inputs.names import quote
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import MAX_TILE_POINTS, Stage, evaluate, row, tile_points
@@ -78,6 +80,12 @@ class UserCode(NeedsPilot, HasRounding, MayBeSlow):
         if not isinstance(fit, Inspection):
             return {}
         return dict.fromkeys(fit.single_precision, _SINGLE_PRECISION)
+
+    def sizes(self, dimension: int, fit: Fit | None) -> dict[str, float]:
+        if not isinstance(fit, Inspection):
+            return {}
+        finite = {name: values[np.isfinite(values)] for name, values in fit.sample.items()}
+        return {name: float(np.abs(values).max(initial=0)) for name, values in finite.items()}
 
     @property
     def most_points(self) -> int:

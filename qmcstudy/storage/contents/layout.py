@@ -2,13 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from qmcstudy.cells import AXES, SUITE_AXIS, Cell, IntegrandKey, Points, Setting, describe
 from qmcstudy.inputs.axis_label import Label as Label
+from qmcstudy.inputs.names import derivative_name
 
 
 class CellKey(NamedTuple):
@@ -51,6 +52,19 @@ class Widening:
         return CellKey(key.definition, key.cell._replace(setting=self.setting(key.cell.setting)))
 
 
+def roles_given_outputs(problem: Mapping[str, Any], outputs: Iterable[str]) -> dict[str, str]:
+    """The roles that one problem of an identity states, and the derivatives of its `outputs`.
+
+    Only a pilot shows what a user's function returns, so the identity cannot name those.
+    """
+    roles = dict(problem["roles"])
+    for output in outputs:
+        if roles.get(output) != "control":
+            names = [derivative_name(output, moved) for moved in problem.get("steps", ())]
+            roles |= dict.fromkeys(names, "derivative")
+    return roles
+
+
 @dataclass(frozen=True)
 class Layout:
     """One study, as a store keeps it."""
@@ -87,12 +101,27 @@ class Layout:
     def stopping_criterion(self) -> str:
         """A digest of all that a decision to stop depends on, apart from the cell."""
         parts = [self.stopping_rule, self.stop, self.replicates, self.sizes, self.roles]
+        parts += sorted(self.moved)
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
     @property
     def swept(self) -> tuple[str, ...]:
         """The swept parameters, in alphabetical order."""
         return tuple(sorted(self.axes.keys() - set(AXES)))
+
+    @property
+    def moved(self) -> set[str]:
+        """What its derivatives are taken in."""
+        problems = self.identity.get("problems", {}).values()
+        return {moved for problem in problems for moved in problem.get("steps", ())}
+
+    def roles_with(self, outputs: Iterable[str]) -> dict[str, str]:
+        """Its `roles`, and those of the derivatives of these outputs of users' functions."""
+        roles, outputs = dict(self.roles), list(outputs)
+        if self.moved:
+            for problem in self.identity["problems"].values():
+                roles |= roles_given_outputs(problem, outputs)
+        return roles
 
     @property
     def order(self) -> tuple[str, ...]:
@@ -120,6 +149,7 @@ class Layout:
             (self.stop is None or self.stopping_criterion == other.stopping_criterion)
             and self.replicates >= other.replicates
             and self.roles.items() >= other.roles.items()
+            and self.moved >= other.moved
             and set(self.sizes) >= set(other.sizes)
             and set(self.cells) >= set(other.cells)
         )

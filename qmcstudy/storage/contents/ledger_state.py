@@ -19,7 +19,7 @@ from qmcstudy.storage.contents.entry import (
     StoredSums,
 )
 from qmcstudy.storage.contents.kept_runs import KeptRuns
-from qmcstudy.storage.contents.layout import CellKey, Label, Layout, Widening
+from qmcstudy.storage.contents.layout import CellKey, Label, Layout, Widening, roles_given_outputs
 from qmcstudy.sums import Records
 
 
@@ -37,6 +37,8 @@ class LedgerState:
         self.history: list[Layout] = []
         #: By integrand and version.
         self.pilots: dict[tuple[IntegrandKey, str], StoredPilot] = {}
+        #: What each integrand's function returns, which is the same in all its pilots.
+        self._outputs: dict[IntegrandKey, tuple[str, ...]] = {}
         self.notes: dict[IntegrandKey, Note] = {}
         #: By cell and series.
         self.sums: dict[CellKey, dict[int, CompressedSums]] = {}
@@ -55,6 +57,7 @@ class LedgerState:
             self._add_layout(layout)
         for pilot in entry.pilots:
             self.pilots.setdefault((pilot.integrand, pilot.version), pilot)
+            self._outputs.setdefault(pilot.integrand, pilot.outputs)
         for item in entry.measurements:
             self.measurements.setdefault((item.key, item.name), item)
         for decision in entry.decisions:
@@ -218,21 +221,23 @@ class LedgerState:
         member: Label = ""
         if layout.is_suite:
             member = cell.cell.setting.swept[self.swept.index(SUITE_AXIS)]
-        return dict(layout.identity["problems"][member]["roles"])
+        outputs = self._outputs.get(cell.cell.integrand, ())
+        return roles_given_outputs(layout.identity["problems"][member], outputs)
 
     def quantities_of_other_studies(self, layouts: list[Layout]) -> set[str]:
         """The added quantities, such as Greeks, that only other studies than these have asked for.
 
         One that a user's function returns is not among them, since every study computes it.
         """
+        outputs = self.outputs()
         added = {
             name
             for layout in self.history
-            for name, role in layout.roles.items()
+            for name, role in layout.roles_with(outputs).items()
             if role != "value"
         }
-        added -= {name for layout in layouts for name in layout.roles}
-        return added - self.outputs() if added else added
+        added -= {name for layout in layouts for name in layout.roles_with(outputs)}
+        return added - outputs
 
     def _join(self) -> None:
         for by_series in self.sums.values():

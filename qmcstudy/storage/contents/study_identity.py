@@ -5,6 +5,7 @@ there is only one), and the user's own `methods`. A problem has:
 
 - its `kind`, and the `roles` of its quantities;
 - its `fixed` parameters. A user's code is described as in `inputs.code.changes`;
+- the `steps` of its derivatives, if it has any, by what is moved;
 - the keys that are `incidental`. They may add quantities, but change none that this problem has,
   so another study may differ in them.
 """
@@ -51,7 +52,12 @@ def differences(stored: Identity, current: Identity, swept: Collection[str]) -> 
 def _problem_differences(old: Identity, new: Identity, swept: Collection[str]) -> list[str]:
     if old["kind"] != new["kind"]:
         return [f"the kind was {old['kind']} and is now {new['kind']}"]
-    return changes(old, new, ignoring={*swept, *_incidental_keys(old), *_incidental_keys(new)})
+    found = changes(old, new, ignoring={*swept, *_incidental_keys(old), *_incidental_keys(new)})
+    for moved, step in new.get("steps", {}).items():
+        earlier = old.get("steps", {}).get(moved, step)
+        if earlier != step:
+            found.append(f"the step of the derivative in {moved} was {earlier} and is now {step}")
+    return found
 
 
 def _incidental_keys(problem: Identity) -> set[str]:

@@ -68,6 +68,7 @@ def union_labels(layouts: Sequence[Layout]) -> dict[str, list[Label]]:
 
 def has_room_for(layouts: Sequence[Layout], outputs: Collection[str], more: int) -> bool:
     """Whether the dataset would stay within its limit with this many more quantities."""
+    more *= 1 + len(set[str]().union(*(layout.moved for layout in layouts)))  # their derivatives
     return count_entries(layouts, count_quantities(layouts, outputs) + more) <= MAX_DATASET_ENTRIES
 
 
@@ -83,7 +84,7 @@ def count_entries(layouts: Sequence[Layout], quantities: int) -> int:
 
 def count_quantities(layouts: Sequence[Layout], outputs: Collection[str]) -> int:
     """Counts those that the studies state, and the `outputs` seen of users' functions."""
-    stated = {name for layout in layouts for name in layout.roles}
+    stated = {name for layout in layouts for name in layout.roles_with(outputs)}
     return max(len(stated.union(outputs)), 1)
 
 
@@ -114,6 +115,14 @@ def _roles(state: LedgerState, layouts: Sequence[Layout]) -> dict[str, str]:
         for compressed in state.sums.get(key, {}).values():
             for columns in compressed.columns:
                 returned.update(dict.fromkeys(columns.quantities))
+    all_outputs = state.outputs()
+    outputs = [name for name in returned if name in all_outputs]
+    for layout in reversed(layouts):
+        stated |= {
+            k: role
+            for k, role in layout.roles_with(outputs).items()
+            if k in returned and k not in stated
+        }
     unstated = [name for name in returned or ["value"] if name not in stated]
     value_first = sorted([*unstated, *stated], key=lambda name: name != "value")
     unasked = state.quantities_of_other_studies(list(layouts))

@@ -63,6 +63,7 @@ def test_a_few_points_give_the_asians_of_an_independent_recursion(keys, truth, s
         (GREEKS | {"strike": -5}, 4),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*far from the derivative")
 def test_the_integrals_are_those_of_preintegration_under_any_construction(keys, dimension):
     plain = price(ASIAN | keys, dimension, construction="pca", variance_reduction=PRE)
     methods = {"construction": ["incremental", "pca"]}

@@ -6,7 +6,7 @@ measures them on other cases.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -51,6 +51,19 @@ def design_of(average: Average) -> Design:
         return Design(split, order=0, widening=None, misses_upper_tail=True)
     order = _order(split, axes, deviation)
     return Design(split, order, Widening.of(split, axes), misses_upper_tail=False)
+
+
+@lru_cache(maxsize=64)
+def carried_design(unmoved: Design, average: Average) -> Design:
+    """For an average with moved keys: the unmoved one's order, and the same normals.
+
+    Its own design could have another order or other axes, and the remainders would not cancel.
+    """
+    split = Split.along(average, average.motion.carried(unmoved.split.move))
+    if split.slopes[average.means > 0].min() < 0:
+        return design_of(average)
+    widening = unmoved.widening.carried(average.motion) if unmoved.widening else None
+    return replace(unmoved, split=split, widening=widening)
 
 
 def _along_gradient(average: Average) -> Split:

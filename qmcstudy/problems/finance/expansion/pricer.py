@@ -15,7 +15,7 @@ from qmcstudy.problems.finance.conditional_means import Claim, Line
 from qmcstudy.problems.finance.conditional_pricer import ConditionalPricer
 from qmcstudy.problems.finance.expansion import taylor
 from qmcstudy.problems.finance.expansion.average import Average, Split
-from qmcstudy.problems.finance.expansion.design import Design, design_of
+from qmcstudy.problems.finance.expansion.design import Design, carried_design, design_of
 from qmcstudy.problems.finance.models.black_scholes import BlackScholes
 from qmcstudy.problems.finance.models.prices import Driver
 from qmcstudy.problems.finance.terms import Terms
@@ -62,7 +62,11 @@ class ExpansionPricer(ConditionalPricer):
 
     @cached_property
     def _design(self) -> Design:
-        return design_of(_average_of(self.terms, self._claim, self.source.motion))
+        average = _average_of(self.terms, self._claim, self.source.motion)
+        unmoved = self.source.unmoved_pricer
+        if isinstance(unmoved, ExpansionPricer):
+            return carried_design(unmoved._design, average)
+        return design_of(average)
 
     def _choose_move(self) -> Floats:
         return self._design.split.move if self._design.order else super()._choose_move()

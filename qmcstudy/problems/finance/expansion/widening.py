@@ -12,6 +12,7 @@ import numpy as np
 
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage
+from qmcstudy.paths.motion import Motion
 from qmcstudy.problems.finance.expansion.average import Split
 
 #: No more directions than this are looked at.
@@ -79,6 +80,14 @@ class Widening(NamedTuple):
         readers = split.average.path_weights(weights) - np.outer(dual, along_z)
         moves = split.average.path_move(weights) - np.outer(split.move, along_z)
         return cls(scales, np.ascontiguousarray(readers.T), moves * (scales - 1))
+
+    def carried(self, motion: Motion) -> "Widening":
+        """The widening of the same normals, for motions that follow the ones it was made for."""
+        if motion.unmoved is None:
+            return self
+        moves = [motion.carried(move) for move in (self.additions / (self.scales - 1)).T]
+        readers = np.array([motion.dual(move) for move in moves])
+        return Widening(self.scales, readers, np.column_stack(moves) * (self.scales - 1))
 
     def apply(self, paths: Stage) -> tuple[Stage, Stage]:
         """The widened paths, and their likelihood ratio."""

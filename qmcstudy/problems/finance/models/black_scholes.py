@@ -284,6 +284,9 @@ class BlackScholes(Model):
                 return move
         return None
 
+    def log_deviations(self, calendar: Calendar) -> Floats:
+        return np.sqrt(self._variances(calendar)).ravel()
+
     def log_second_moment(self, calendar: Calendar) -> float:
         last = np.array([calendar.span])
         return max(float(integral(last, x, x)[0]) for x in listed(self.volatility))

@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
-from scipy.special import expm1, log1p
+from scipy.special import expm1, exprel, log1p
 
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.parameters import NonNegative, Real
@@ -115,6 +115,12 @@ class Heston(OneAsset):
         v0 = (self.lowest_volatility + volatility) ** 2 if volatility else self.v0
         return self.model_copy(update={"spot": self.spot + spot, "v0": v0})
 
+    def log_deviations(self, calendar: Calendar) -> Floats:
+        """From the integral of the variance's mean, theta + (v0 - theta) exp(-kappa t)."""
+        times = calendar.times
+        memory = times * exprel(-self.kappa * times)
+        return np.asarray(np.sqrt(self.v0 * memory + self.theta * np.maximum(times - memory, 0)))
+
     def motion(self, calendar: Calendar) -> Motion:
         return Motion(calendar.dates, ((1.0, self.rho), (self.rho, 1.0)), times=calendar.clock)
 
@@ -131,7 +137,7 @@ class Heston(OneAsset):
             )
 
     def prices(self, source: Source, calendar: Calendar) -> Prices:
-        motion = self.motion(calendar)
+        motion = source.motion or self.motion(calendar)
         paths = motion.path(source.coordinates, source.construction)
         scales = np.sqrt(1 / motion.steps if motion.times else np.full(motion.dates, motion.dates))
         table = np.column_stack([list(map(cache(self._step), calendar.steps.tolist())), scales])

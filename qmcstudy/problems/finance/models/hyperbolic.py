@@ -12,7 +12,8 @@ from qmcstudy.inputs.parameters import NonNegative, Positive, Real
 from qmcstudy.kernels.elementary import exp
 from qmcstudy.kernels.intrinsics import fma
 from qmcstudy.kernels.jit import Floats, inline, kernel
-from qmcstudy.kernels.stages import Stage
+from qmcstudy.kernels.stages import Stage, evaluate
+from qmcstudy.kernels.stages import source as start_of
 from qmcstudy.paths.motion import Motion
 from qmcstudy.problems.finance.calendar import Calendar
 from qmcstudy.problems.finance.models.one_asset import OneAsset
@@ -72,11 +73,19 @@ class Hyperbolic(OneAsset):
     def certain(self) -> bool:
         return self.nu == 0
 
+    def log_deviations(self, calendar: Calendar) -> Floats:
+        """With the volatility frozen at today's."""
+        normals = start_of(calendar.dates)
+        variances = self.prices(Source(normals), calendar).variances
+        assert variances
+        first = evaluate(normals, [variances], np.zeros((calendar.dates, 1)))[0][0, 0]
+        return np.asarray(np.sqrt(first * calendar.times / calendar.steps[0]))
+
     def motion(self, calendar: Calendar) -> Motion:
         return Motion(calendar.dates, times=calendar.clock)
 
     def prices(self, source: Source, calendar: Calendar) -> Prices:
-        motion = self.motion(calendar)
+        motion = source.motion or self.motion(calendar)
         path = motion.path(source.coordinates, source.construction)
         start = math.log(self.spot) - math.log(self.price_scale)
         drifts = calendar.step_growths(self.dividend_yield)

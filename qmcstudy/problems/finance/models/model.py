@@ -95,6 +95,10 @@ class Model(Parameters):
         growth = np.exp(np.column_stack([calendar.accrued(each) for each in self.yields]))
         return (self.spots * growth).ravel()
 
+    def log_deviations(self, calendar: Calendar) -> Floats:
+        """Roughly the standard deviation of each row's log price, without any jumps."""
+        return self.lowest_volatility * np.sqrt(calendar.times)
+
     def log_second_moment(self, calendar: Calendar) -> float:
         """log E (last price / its forward)^2, for the wildest asset. 0 if it is unknown."""
         return 0.0

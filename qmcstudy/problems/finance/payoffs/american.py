@@ -98,7 +98,8 @@ class American(Option):
         return [spot, after_zeros(prices.state, 1) if terms.today else prices.state]
 
     def payment(self, terms: Terms, prices: Prices, fit: Fit | None) -> Stage:
-        if self.always_waits(terms):
+        # Under a derivative's moved keys, the policy is that of the unmoved option.
+        if self.always_waits(terms) or (fit is not None and not fit.arrays()):
             return terms.vanilla(prices.arithmetic(terms.terminal))
         assert isinstance(fit, ExercisePolicy)
         state, carry = self.state(terms, prices), _carry_table(terms)

@@ -16,6 +16,7 @@ from qmcstudy.problems.finance.models.model import Model
 from qmcstudy.problems.finance.models.prices import Prices
 from qmcstudy.problems.finance.payoffs.monitoring import Monitored, flat_log_return, survival
 from qmcstudy.problems.finance.terms import Terms
+from qmcstudy.problems.finance.thresholds import Threshold, of_barrier
 from qmcstudy.problems.problem import Fit
 
 #: exp of more than this would overflow in the weight of the mirrored paths.
@@ -79,6 +80,10 @@ class Barrier(Monitored):
     def claim(self, terms: Terms) -> Claim | None:
         knock = Knock(self.barrier, self._side, self._switches_on)
         return None if self.watches_always else Claim("vanilla", terms.terminal, knock=knock)
+
+    def thresholds(self, terms: Terms) -> list[Threshold]:
+        barrier = of_barrier(terms, self.barrier, watches_always=self.watches_always)
+        return [*super().thresholds(terms), barrier]
 
     @property
     def is_continuous(self) -> bool:

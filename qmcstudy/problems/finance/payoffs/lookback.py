@@ -19,6 +19,7 @@ from qmcstudy.problems.finance.payoffs.monitoring import (
     log_extreme,
 )
 from qmcstudy.problems.finance.terms import Terms
+from qmcstudy.problems.finance.thresholds import Threshold
 from qmcstudy.problems.problem import Fit
 
 #: The formula's quadrature: how many deviations it goes out, and its Gauss-Legendre panels.
@@ -51,6 +52,13 @@ class Lookback(Monitored):
     @property
     def is_bounded(self) -> bool:
         return self.option == "put" and self.strike_type == "fixed"
+
+    def thresholds(self, terms: Terms) -> list[Threshold]:
+        """On dates, the spot may well stay the extreme, so delta jumps as it passes the strike."""
+        found = super().thresholds(terms)
+        if self.strike_type == "fixed" and not self.watches_always:
+            found.append(Threshold("the strike", terms.model.spots - terms.strike, np.zeros(1)))
+        return found
 
     def formula(self, terms: Terms) -> float | None:
         """The extreme's mean beyond an edge is the integral of its chance of passing each level."""

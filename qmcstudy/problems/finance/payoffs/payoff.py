@@ -9,6 +9,7 @@ from qmcstudy.problems.finance.conditional_means import Claim
 from qmcstudy.problems.finance.market import Market
 from qmcstudy.problems.finance.models.prices import Prices
 from qmcstudy.problems.finance.terms import Terms
+from qmcstudy.problems.finance.thresholds import Threshold, of_claim, of_last_prices
 from qmcstudy.problems.problem import Fit, Role
 
 #: A value in closed form under some terms, or None where their model has none.
@@ -37,6 +38,16 @@ class Payoff(ABC):
     def claim(self, terms: Terms) -> Claim | None:
         """The same payment in the form that can be pre-integrated, if it has one."""
         return None
+
+    def thresholds(self, terms: Terms) -> list[Threshold]:
+        """Where its value bends or jumps, against which the steps of differences are judged."""
+        claim = self.claim(terms)
+        return [of_claim(terms, claim) if claim else of_last_prices(terms)]
+
+    @property
+    def reads_spot(self) -> bool:
+        """Whether the spot is one of the payoff's own terms too, as a fixing would be."""
+        return False
 
     def formula(self, terms: Terms) -> float | None:
         """The mean of the payment."""

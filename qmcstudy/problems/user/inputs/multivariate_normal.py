@@ -1,6 +1,8 @@
 """Normals with a given mean and covariance."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,10 @@ from qmcstudy.inputs.numbers import real
 from qmcstudy.inputs.parameters import is_list, listed, match_keys, where
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage
-from qmcstudy.paths.factors import cholesky, principal_axes
+from qmcstudy.paths.factors import cholesky, principal_axes, rotation_between
 from qmcstudy.problems import correlations
 from qmcstudy.problems.problem import Source
-from qmcstudy.problems.protocols import HasCorrelatedInputs
+from qmcstudy.problems.protocols import GuidesMovedProblems, HasCorrelatedInputs
 from qmcstudy.problems.user.inputs.argument import GaussianVector
 
 MAX_CORRELATED = 4096
@@ -23,7 +25,7 @@ _DOUBLE_ROUNDING = 1e-10
 _FACTOR_ERROR = 1e-9
 
 
-class CorrelatedNormals(GaussianVector, HasCorrelatedInputs):
+class CorrelatedNormals(GaussianVector, HasCorrelatedInputs, GuidesMovedProblems):
     """Normals with a valid covariance, by its Cholesky factor or its principal components."""
 
     def __init__(self, mean: Floats, covariance: Floats) -> None:
@@ -53,6 +55,22 @@ class CorrelatedNormals(GaussianVector, HasCorrelatedInputs):
     def normals(self, source: Source) -> Stage:
         factor = self._factors[source.construction]
         return Stage(_affine, source.dimension, source.coordinates, factor, self._mean)
+
+    def source_for_moved(self, source: Source) -> Source:
+        """Eigenvectors jump where eigenvalues tie, but the Cholesky factor moves smoothly."""
+        if source.construction == "incremental":
+            return source
+        rotation, no_shift = self._rotation_to_pca, np.zeros(source.dimension)
+        turned = Stage(_affine, source.dimension, source.coordinates, rotation, no_shift)
+        return replace(source, coordinates=turned, construction="incremental")
+
+    @cached_property
+    def _rotation_to_pca(self) -> Floats:
+        """The rows are scaled alike first, so that a small variance counts as much as a large."""
+        lower, principal = self._factors["incremental"], self._factors["pca"]
+        lengths = np.linalg.norm(lower, axis=1, keepdims=True)
+        lengths[lengths == 0] = 1
+        return rotation_between(lower / lengths, principal / lengths)
 
 
 class MultivariateNormal(CorrelatedNormals):

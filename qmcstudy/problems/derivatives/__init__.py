@@ -1,0 +1,1 @@
+"""Derivatives of any problem in any of its numeric keys, as central differences."""
