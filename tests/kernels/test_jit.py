@@ -38,7 +38,7 @@ def test_an_edit_to_a_callee_in_another_file_is_not_answered_from_the_cache(copy
     before = point()
     assert list(copy.rglob("*.nbi"))
     words = copy / "sequences" / "words.py"
-    words.write_text(words.read_text().replace("- _BELOW_ONE", "- 0.5"))
+    words.write_text(words.read_text().replace("- BELOW_ONE", "- 0.5"))
     assert point() != before
 
 
