@@ -26,6 +26,9 @@ from qmcstudy.cli.store_commands import drop, merge
 from qmcstudy.errors import InputError, RunError, StudyWarning
 from qmcstudy.version import __version__
 
+#: At the end, this package's threads get so long in all to finish.
+_SECONDS_FOR_THREADS = 0.1
+
 
 @click.group(
     commands=[
@@ -67,15 +70,16 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def main() -> None:
+    """Run the command that the process was started with, and end the process."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     code = execute()
-    own = [thread for thread in threading.enumerate() if thread.name.startswith("qmcstudy")]
-    for thread in own:
-        thread.join(0.1 / len(own))
-    if any(thread.is_alive() for thread in own):
-        # It is deep in a user's function or the compiler, and Python would wait for it.
+    threads = [thread for thread in threading.enumerate() if thread.name.startswith("qmcstudy")]
+    for thread in threads:
+        thread.join(_SECONDS_FOR_THREADS / len(threads))
+    if any(thread.is_alive() for thread in threads):
+        # A thread is deep in a user's function or the compiler, and Python would wait for it.
         sys.stdout.flush()
         sys.stderr.flush()
         os._exit(code)

@@ -1,8 +1,18 @@
 """`qmcstudy lattice`: search for a generating vector."""
 
 import sys
+from typing import NamedTuple
 
 import click
+
+from qmcstudy.errors import InputError
+
+
+class _Weights(NamedTuple):
+    """Sets of weights, and the options that would give the same again."""
+
+    sets: list[list[float]]
+    as_options: str
 
 
 @click.command()
@@ -35,52 +45,68 @@ def lattice(
     The search is component by component, for the weighted P_alpha. Save the output, and use it in a
     study as { kind = "lattice", table = "FILE", label = "mine" }.
     """
-    import numpy as np
-
-    from qmcstudy.errors import InputError
-    from qmcstudy.inputs.numbers import real, whole, whole_between
+    from qmcstudy.inputs.numbers import whole, whole_between
     from qmcstudy.inputs.parameters import where
     from qmcstudy.quality.lattices import lattice_components
-    from qmcstudy.sequences.lattice_search import DECAY, SCALE
     from qmcstudy.sequences.sequence import MAX_DIMENSION
 
     with where("dimension"):
         count = whole_between(dimension, 1, MAX_DIMENSION)
-
-    def numbers(option: str, texts: tuple[str, ...]) -> tuple[list[list[float]], str]:
-        with where(option):
-            sets = [[real(word) for word in text.replace(", ", " ").split()] for text in texts]
-        return sets, " ".join(f'--{option} "{" ".join(map(repr, each))}"' for each in sets)
-
-    if order_weights and not weights and scale is None and decay is None:
-        weights = ("1",)
-    if not weights:
-        with where("scale"):
-            factor = SCALE if scale is None else real(scale)
-        with where("decay"):
-            power = DECAY if decay is None else real(decay)
-        with np.errstate(all="ignore"):
-            gammas = [(factor / np.arange(1.0, count + 1) ** power).tolist()]
-        chosen = f"--scale {factor!r} --decay {power!r}"
-    elif scale is None and decay is None:
-        gammas, chosen = numbers("weights", weights)
-        gammas = [each * count if len(each) == 1 else each for each in gammas]
-    else:
+    has_formula = scale is not None or decay is not None
+    if weights and has_formula:
         raise InputError("--weights takes the place of --scale and --decay. Give one or the other.")
+    if order_weights and not weights and not has_formula:
+        weights = ("1",)  # so that the order weights alone decide
+    products = _listed("weights", weights) if weights else _decaying(scale, decay, count)
+    for_each_coordinate = [each * count if len(each) == 1 else each for each in products.sets]
+    orders = _listed("order-weights", order_weights)
 
-    orders, stated = numbers("order-weights", order_weights)
-    chosen = f"{chosen} {stated}".strip()
-    components = lattice_components(count, n, gammas, alpha, not fixed, orders or None)
+    components = lattice_components(
+        count, n, for_each_coordinate, alpha, not fixed, orders.sets or None
+    )
     hidden = not sys.stderr.isatty()
     with click.progressbar(components, count, file=sys.stderr, hidden=hidden) as progress:
         vector = list(progress)
 
     modulus = whole(n)
-    command = f"qmcstudy lattice --dimension {count} --n {modulus} {chosen} --alpha {whole(alpha)}"
-    click.echo(f"# lattice\n# {command}{' --fixed' if fixed else ''}")
-    if modulus.bit_count() == 1 and fixed:
+    options = [products.as_options, orders.as_options, f"--alpha {whole(alpha)}"]
+    if fixed:
+        options.append("--fixed")
+    command = (
+        f"qmcstudy lattice --dimension {count} --n {modulus} {' '.join(filter(None, options))}"
+    )
+    click.echo(f"# lattice\n# {command}")
+    is_power_of_2 = modulus.bit_count() == 1
+    if is_power_of_2 and fixed:
         click.echo("# For this n alone: use it with embedded = false.")
-    elif modulus.bit_count() == 1:
+    elif is_power_of_2:
         click.echo("# Embedded: for every power of 2 up to n.")
     click.echo(f"{count} # dimensions\n{modulus} # points")
     click.echo("\n".join(map(str, vector)))
+
+
+def _listed(option: str, texts: tuple[str, ...]) -> _Weights:
+    """A set of weights from each use of an option."""
+    from qmcstudy.inputs.numbers import real
+    from qmcstudy.inputs.parameters import where
+
+    with where(option):
+        sets = [[real(word) for word in text.replace(", ", " ").split()] for text in texts]
+    return _Weights(sets, " ".join(f'--{option} "{" ".join(map(repr, each))}"' for each in sets))
+
+
+def _decaying(scale: str | None, decay: str | None, count: int) -> _Weights:
+    """The weights scale / j^decay of the coordinates j = 1 to `count`."""
+    import numpy as np
+
+    from qmcstudy.inputs.numbers import real
+    from qmcstudy.inputs.parameters import where
+    from qmcstudy.sequences.lattice_search import DECAY, SCALE
+
+    with where("scale"):
+        factor = SCALE if scale is None else real(scale)
+    with where("decay"):
+        power = DECAY if decay is None else real(decay)
+    with np.errstate(all="ignore"):  # the search refuses weights that have overflowed
+        weights = factor / np.arange(1.0, count + 1) ** power
+    return _Weights([weights.tolist()], f"--scale {factor!r} --decay {power!r}")

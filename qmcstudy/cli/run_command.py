@@ -30,14 +30,16 @@ def run(study_file: str, store: str | None, **options: Any) -> None:
 
         study = load_study(study_file)
 
+        # This is slow to import, so a mistake in the file is reported before it.
         from qmcstudy.execution.run import run as run_study
 
         try:
             results = run_study(study, store, progress=True, **options)
         except RunError as error:
-            if error.results is None and "resume" not in str(error):
+            if error.results is None:
                 raise RunError(f"{error}\n{_RESUME}") from None
-            if error.results is not None and error.results["estimate"].notnull().any():
+            # Only some cells have failed, so the results of the others are shown first.
+            if error.results["estimate"].notnull().any():
                 _show(error.results, store, study_file)
             raise
         _show(results, store, study_file)
@@ -51,13 +53,18 @@ def _show(results: "xr.Dataset", store: str, study_file: str) -> None:
     print_rates(results, sys.stdout, max_rows=_ROWS_SHOWN)
     place = Place(store)
     click.echo(f"\nStore: {place.name}")
-    beside = Path(store if "://" not in store else place.folder or default_store(study_file))
-    beside = beside.expanduser() if beside.name not in ("", "..") else beside.resolve()
-    plot = beside.with_name(f"{beside.name.removesuffix('.zarr')}.png")
+    # The plot of a store that is no local folder goes where the default store would be.
+    is_url = "://" in store
+    plot = _plot_beside(Path(place.folder or default_store(study_file)) if is_url else Path(store))
     try:
-        plot.parent.mkdir(parents=True, exist_ok=True)
         save_convergence_plot(results, plot)
     except (OSError, ValueError) as error:
         warnings.warn(f"the plot was not saved: {printable(error)}", StudyWarning, stacklevel=1)
     else:
         click.echo(f"Plot:  {printable(plot)}")
+
+
+def _plot_beside(folder: Path) -> Path:
+    # A path such as "." or ".." has to be resolved before it has a name.
+    folder = folder.resolve() if folder.name in ("", "..") else folder.expanduser()
+    return folder.with_name(f"{folder.name.removesuffix('.zarr')}.png")
