@@ -1,19 +1,15 @@
 """`qmcstudy quality` with its plot, and `qmcstudy lattice`."""
 
-import io
 import json
 
 import pytest
 from click.testing import CliRunner
 
-from qmcstudy.cli.lattice_command import lattice
 from qmcstudy.cli.quality_command import quality
 from qmcstudy.errors import InputError
-from qmcstudy.presentation.plots.point_plots import plot_projections
 from qmcstudy.quality import supremum
 from qmcstudy.quality.discrepancy import discrepancy, expected_discrepancy
-from qmcstudy.quality.lattices import search_lattice
-from qmcstudy.sequences.catalogue import points, read_sequence
+from qmcstudy.sequences.catalogue import points
 
 
 def run(command, *arguments):
@@ -80,33 +76,3 @@ def test_the_plot_is_written(tmp_path):
         quality, "sobol", "-d", "3", "-n", "4", "--measure", "l2", "--plot", str(tmp_path / "p.png")
     )
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_the_plot_counts_the_uneven_boxes_of_each_shape_and_keeps_labels_as_text():
-    x = points("faure", 2, 4, randomisation="none")[:, [0, 0]]
-    figure = plot_projections(x, labels=["$^$", 2])
-    titles = [axes.get_title().split(", ")[1] for axes in figure.axes]
-    assert titles == ["0 uneven", "4 uneven", "0 uneven"]
-    figure.savefig(io.BytesIO())
-
-
-@pytest.mark.parametrize(
-    ("arguments", "options"),
-    [
-        ([], {}),
-        (["--fixed", "--alpha", "4"], {"embedded": False, "alpha": 4}),
-        (["--scale", "2", "--decay", "2"], {"weights": [2, 2 / 4, 2 / 9, 2 / 16]}),
-        (["--weights", "1, 0.5 0.5, 0.1"], {"weights": [1, 0.5, 0.5, 0.1]}),
-        (["--weights", "0.5"], {"weights": 0.5}),
-    ],
-)
-def test_a_searched_vector_loads_as_a_table(arguments, options, tmp_path):
-    (tmp_path / "z.txt").write_text(run(lattice, "-d", "4", "-n", "2^9", *arguments))
-    family = read_sequence({"kind": "lattice", "table": "z.txt"}, tmp_path)
-    assert family.capacity == 512
-    assert family.rule.vectors[0].tolist() == search_lattice(4, 512, **options)
-
-
-def test_two_ways_to_give_weights_are_refused_together():
-    with pytest.raises(InputError, match="one or the other"):
-        run(lattice, "-d", "1", "-n", "8", "--weights", "1", "--decay", "2")

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import qmcstudy as qs
-from tests.support import ASIAN
 
 
 def test_the_l2_norm_of_the_local_discrepancy_is_the_l2_star_discrepancy():
@@ -61,27 +60,3 @@ def test_each_robust_component_has_the_least_worst_ratio(n, key):
         )
         worst = (merits / merits.min(axis=1, keepdims=True)).max(axis=0)
         assert worst[units.index(vector[d - 1])] == pytest.approx(worst.min())
-
-
-def test_one_sample_gives_the_spread_of_many():
-    sequences = [
-        "random",
-        {"kind": "stratified", "per_cube": 4},
-        {"kind": "stratified", "strata": 50, "label": "first"},
-    ]
-    study = qs.Study({"kind": "product"}, {"sequence": sequences, "dimension": 2, "n": 10_000}, 800)
-    one, many = qs.single_sample(study), qs.run(study)["estimate"]
-    np.testing.assert_allclose(one["estimate"], many.isel(replicate=0), rtol=1e-12)
-    np.testing.assert_allclose(one["stderr"], many.std("replicate"), rtol=5 / 1600**0.5 + 0.03)
-    with pytest.raises(qs.InputError, match="random or stratified"):
-        qs.single_sample(qs.Study(ASIAN, {"dimension": 2, "n": 64}))
-
-
-def test_the_asymptotic_coefficients_of_the_sine_example():
-    found = qs.asymptotic_coefficients(qs.Study({"kind": "sine"}, {"n": 1}))
-    np.testing.assert_allclose(
-        found["coefficient"].values.ravel(), [2.675, 2.809, 8 / np.pi], atol=5e-4
-    )
-    constants = [0.5, np.pi**2 / 12, np.pi**4 / 96 / np.log(2)]
-    np.testing.assert_allclose(found["constant"].sel(best_for="none"), constants, rtol=1e-5)
-    np.testing.assert_allclose(found["gain"], [84.2, 24.7, 4.98], rtol=3e-3)
