@@ -52,6 +52,7 @@ def run(
     """
     check_is_study(study)
     runner = Runner(study.definitions, scheduler, workers, wait, progress)
+    study = study.with_costly_truths()
     with runner, open_job(study, store, runner) as job:
         early_warnings = job.translator.layout.warnings
         _warn(early_warnings)

@@ -1,6 +1,7 @@
 """What only some problems can do. General code asks `problem.offers(protocol)`, never its kind."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -163,6 +164,18 @@ class MayBeCertain(ABC):
     @abstractmethod
     def is_certain(self, dimension: int, source: Source | None) -> bool:
         """`source` is None where the coordinates depend on a pilot."""
+
+
+class HasCostlyTruths(ABC):
+    """It has true values beyond `exact`, which take too long to find whenever a study is read."""
+
+    @abstractmethod
+    def truth_work(self, dimension: int) -> dict[Hashable, float]:
+        """The modelled seconds of each part of that work. Problems share equal parts."""
+
+    @abstractmethod
+    def costly_truths(self, dimension: int) -> dict[str, float]:
+        """By quantity. Only for a dimension whose `truth_work` is not empty."""
 
 
 class HasCorrections(ABC):

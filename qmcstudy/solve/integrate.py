@@ -21,6 +21,7 @@ from qmcstudy.solve.verdict import Shortage, Verdict
 from qmcstudy.stopping.findings import BLIND_SPOT
 from qmcstudy.storage.contents.layout import Truth
 from qmcstudy.storage.files.place import Location
+from qmcstudy.study.costly_truths import costly_truths
 
 
 def integrate(
@@ -121,7 +122,8 @@ def _answer(request: Request, trial: Trial, verdict: Verdict, results: xr.Datase
     judged = [name for name in request.statistics if trial.goal.tolerance.applies_to(name)]
     first = evidence.quantity(judged[0] if judged else None)
     estimate, ci_low, ci_high = quantities[first.name]
-    exact = with_derived_truths(request.study, Truth(verdict.base.setting, request.exact, {})).exact
+    truth = Truth(verdict.base.setting, _true_values(request, trial, verdict), {})
+    exact = with_derived_truths(request.study, truth).exact
     return Answer(
         estimate=estimate,
         ci_low=ci_low,
@@ -137,3 +139,13 @@ def _answer(request: Request, trial: Trial, verdict: Verdict, results: xr.Datase
         blind_spot=0.0 if evidence.is_exact else BLIND_SPOT / evidence.points,
         exact=exact.get(first.name, math.nan),
     )
+
+
+def _true_values(request: Request, trial: Trial, verdict: Verdict) -> dict[str, float]:
+    """A value by recursion is added only if the answer has itself taken far more work."""
+    setting = verdict.base.setting
+    if request.ladder is not None:
+        return request.exact
+    coordinates = trial.evaluations * setting.dimension
+    costly = costly_truths(trial.definitions, [setting], coordinates, allowance=0.0)
+    return costly.get(setting, {}) | request.exact

@@ -22,6 +22,7 @@ from qmcstudy.sequences.catalogue import MAX_SEED
 from qmcstudy.study import axes
 from qmcstudy.study.axes import Label
 from qmcstudy.study.choices import choose_methods
+from qmcstudy.study.costly_truths import STUDY_ALLOWANCE_SECONDS, costly_truths
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.study.display import html_table, text_table
 from qmcstudy.study.grid import lacking, pair_up, read_stop, take_named_axes, typo
@@ -142,6 +143,7 @@ class Study:
         self._check_sequences()
         self.samples = sample_own_methods(self.definitions, self._cells, self.sizes[0])
         self._truths = self._find_truths()
+        self._costly_truths: dict[Setting, dict[str, float]] = {}
         self._problem: Any = (
             dict(problem) if isinstance(problem, Mapping) else [*map(dict, problem)]
         )
@@ -193,10 +195,25 @@ class Study:
         A user's are asked for afresh: like the integrand, they may read globals that have changed.
         """
         may_change = any(each.may_change for each in self.definitions.members().values())
-        return self._find_truths() if may_change else self._truths
+        stated = self._find_truths() if may_change else self._truths
+        return {
+            setting: (self._costly_truths.get(setting, {}) | exact, limit)
+            for setting, (exact, limit) in stated.items()
+        }
 
     def exact(self, cell: Cell) -> dict[str, float]:
         return self._truths[cell.setting][0]
+
+    def with_costly_truths(self) -> Self:
+        """The same study, which also knows the values by recursion if they are worth their work."""
+        coordinates = self.sizes[-1] * sum(
+            self.replicates_of(cell) * cell.dimension for cell in self._cells
+        )
+        other = copy.copy(self)
+        other._costly_truths = costly_truths(
+            self.definitions, self._truths, coordinates, STUDY_ALLOWANCE_SECONDS
+        )
+        return other
 
     def _find_truths(self) -> Truths:
         truths: Truths = {}

@@ -1,6 +1,8 @@
 """A contract is a market, a payoff, the Greeks that are wanted of it, and controls."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from qmcstudy.problems.finance.greeks import Greeks
 from qmcstudy.problems.finance.market import Market
 from qmcstudy.problems.finance.payoffs.payoff import Formula, Payoff
 from qmcstudy.problems.finance.pricer import PathPricer, Pricer
+from qmcstudy.problems.finance.recursions.claims import recursion_of, value_by_recursion
 from qmcstudy.problems.finance.tails import tail_warning
 from qmcstudy.problems.finance.terms import Terms
 from qmcstudy.problems.finance.thresholds import Step, measure_step
@@ -32,6 +35,7 @@ from qmcstudy.problems.protocols import (
     CanBeExpanded,
     GuidesMovedProblems,
     HasCorrections,
+    HasCostlyTruths,
     HasRounding,
     IgnoresDirection,
     JudgesSteps,
@@ -57,6 +61,7 @@ class Contract(
     HasCorrections,
     GuidesMovedProblems,
     JudgesSteps,
+    HasCostlyTruths,
 ):
     market: Market
     payoff: Payoff
@@ -142,6 +147,23 @@ class Contract(
 
     def limit(self, dimension: int) -> dict[str, float]:
         return self._with_greeks(self.payoff.limit_formula, self.terms(dimension))
+
+    def truth_work(self, dimension: int) -> dict[Hashable, float]:
+        terms = self.terms(dimension)
+        claim = self.payoff.claim(terms)
+        if recursion_of(claim, terms) is None or self.payoff.formula(terms) is not None:
+            return {}
+        asked = [terms]
+        # A formula that gives nothing still shows which moved terms the Greeks ask for.
+        self.greeks.of_formula(asked.append, terms)
+        recursions = (recursion_of(claim, each) for each in asked)
+        return {each: each.seconds for each in recursions if each}
+
+    def costly_truths(self, dimension: int) -> dict[str, float]:
+        terms = self.terms(dimension)
+        claim = self.payoff.claim(terms)
+        assert claim
+        return self._with_greeks(partial(value_by_recursion, claim), terms)
 
     def _with_greeks(self, formula: Formula, terms: Terms) -> dict[str, float]:
         value = formula(terms)

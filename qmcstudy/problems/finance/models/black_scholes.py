@@ -314,8 +314,11 @@ class BlackScholes(Model):
 
     def step_laws(self, calendar: Calendar) -> list[Law]:
         growths = calendar.step_growths(self.yields[0])
-        deviations = np.sqrt(np.maximum(np.diff(self._variances(calendar)[:, 0], prepend=0), 0))
-        return list(map(Lognormals, growths, deviations))
+        return list(map(Lognormals, growths, self.step_deviations(calendar)))
+
+    def step_deviations(self, calendar: Calendar) -> Floats:
+        """Of each step of the first asset's log price."""
+        return np.sqrt(np.maximum(np.diff(self._variances(calendar)[:, 0], prepend=0), 0))
 
 
 def _map_steps(out: Floats, path: Floats, maps: Floats) -> None:

@@ -11,10 +11,11 @@ from qmcstudy.inputs.parameters import NonNegative, Positive
 from qmcstudy.kernels.jit import Floats, kernel
 from qmcstudy.kernels.stages import Stage
 from qmcstudy.problems.finance.conditional_means import Claim, Knock
-from qmcstudy.problems.finance.models.law import Law, Lognormals, vanilla_mean
+from qmcstudy.problems.finance.models.law import Lognormals, vanilla_mean
 from qmcstudy.problems.finance.models.model import Model
 from qmcstudy.problems.finance.models.prices import Prices
 from qmcstudy.problems.finance.payoffs.monitoring import Monitored, flat_log_return, survival
+from qmcstudy.problems.finance.recursions.barrier import mean_on_side
 from qmcstudy.problems.finance.terms import Terms
 from qmcstudy.problems.finance.thresholds import Threshold, of_barrier
 from qmcstudy.problems.problem import Fit
@@ -106,17 +107,8 @@ class Barrier(Monitored):
             return None
         law = Lognormals(spot + mean + deviation**2 / 2, deviation)
         mirrored = Lognormals(law.log_mean + 2 * gap, deviation, power)
-        out = self._on_safe_side(law, terms) - self._on_safe_side(mirrored, terms)
+        out = mean_on_side(law, terms, self.barrier, -self._side)
+        out -= mean_on_side(mirrored, terms, self.barrier, -self._side)
         out = max(out, 0.0) if self._side * gap > 0 else 0.0
         whole = vanilla_mean(law, terms.strike, terms.sign)
         return terms.discount * (whole - out if self._switches_on else out)
-
-    def _on_safe_side(self, law: Law, terms: Terms) -> float:
-        """The mean of the payment where the last price is on the spot's side of the barrier."""
-        safe = -self._side
-
-        def past(edge: float) -> float:
-            return law.partial_mean(edge, safe) - terms.strike * law.probability(edge, safe)
-
-        edge = safe * max(safe * terms.strike, safe * self.barrier)
-        return terms.sign * (past(edge) if safe == terms.sign else past(self.barrier) - past(edge))

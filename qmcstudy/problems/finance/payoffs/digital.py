@@ -23,6 +23,9 @@ from qmcstudy.problems.finance.weights import DateWeights, last_date, over_dates
 from qmcstudy.problems.problem import Fit
 from qmcstudy.problems.protocols import Features
 
+#: The rounding of a digital is worked out with at least this deviation, so that it stays finite.
+_LEAST_DEVIATION = 1e-3
+
 
 @kernel
 def _cash(out: Floats, x: Floats, strike: float, sign: float, discount: float) -> None:
@@ -101,7 +104,11 @@ class Digital(Averaged):
         return self.variant == "cash"
 
     def payment_scale(self, terms: Terms) -> float:
-        return terms.discount if self.variant == "cash" else super().payment_scale(terms)
+        """A chance magnifies the rounding of a price by about 1 / the deviation of its log."""
+        if self.variant != "cash":
+            return super().payment_scale(terms)
+        deviation = terms.model.lowest_volatility * math.sqrt(terms.calendar.span)
+        return terms.discount / min(max(deviation, _LEAST_DEVIATION), 1.0)
 
     def claim(self, terms: Terms) -> Claim | None:
         claim = Claim("cash", terms.average, self.average == "geometric")
