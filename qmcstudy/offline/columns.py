@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.delimited.fields import is_number
 from qmcstudy.inputs.delimited.reader import TextRow, read_delimited
 from qmcstudy.inputs.names import printable, quote
 from qmcstudy.inputs.parameters import where
@@ -88,10 +87,8 @@ class _FileColumns(Columns):
         return np.array([self._number(row, column) for row in self._rows])
 
     def _number(self, row: TextRow, column: int) -> float:
-        cell = row.cells[column]
-        if is_number(cell):
-            return self._table.number(row, column)  # It refuses one that is ambiguous.
-        return _TRUTH_VALUES.get(cell.lower(), math.nan)
+        number = self._table.number_if_any(row, column)
+        return _TRUTH_VALUES.get(row.cells[column].lower(), math.nan) if number is None else number
 
     def texts(self, column: int) -> list[str]:
         return [row.cells[column] for row in self._rows]

@@ -18,7 +18,7 @@ _COLUMNS_SHOWN = 12
 #: A replicate or an index is below this, so that a run's place in the design fits in 64 bits.
 _MOST_COUNTED = 2**31
 #: What programs write in the column of errors for a run that had none.
-_NO_ERROR = frozenset({"", "-", "na", "n/a", "<na>", "nan", "none", "null", "false", "ok"})
+_NO_ERROR = frozenset({"", "-", "0", "0.0", "na", "n/a", "nan", "none", "null", "false", "ok"})
 _WHY_ALL = "Leaving runs out would bias the answer"
 
 
@@ -177,12 +177,14 @@ def _refuse_failed(
 
 
 def _stated_errors(columns: Columns, outputs: Collection[str]) -> dict[int, str]:
-    """By row. A number there is no message: it is an input or an output that is named `error`."""
+    """By row. A column that is full of numbers is an input or an output that is named `error`."""
     position = own_column_at(columns, ERROR, outputs)
     if position is None:
         return {}
-    texts = enumerate(columns.texts(position))
-    return {row: x for row, x in texts if x.lower() not in _NO_ERROR and not is_number(x)}
+    texts = columns.texts(position)
+    if all(map(is_number, texts)):
+        return {}
+    return {row: text for row, text in enumerate(texts) if text.lower() not in _NO_ERROR}
 
 
 def _count_of_runs(count: int) -> str:

@@ -52,15 +52,15 @@ def _stated(columns: Columns, axis: str, outputs: Sequence[str]) -> str:
 
 def _varying_inputs(columns: Columns, outputs: Sequence[str]) -> int:
     """Count the columns of varying numbers that lie between `index` and the first output."""
-    start = (own_column_at(columns, INDEX, outputs) or 0) + 1
-    stop = min(output_at(columns, name) for name in outputs)
+    index = own_column_at(columns, INDEX, outputs) or 0
+    nearest = min((output_at(columns, name) for name in outputs), key=lambda at: abs(at - index))
     count = 0
-    for position in range(start, stop):
+    for position in range(min(index, nearest) + 1, max(index, nearest)):
         try:
             numbers = columns.numbers(position)
         except InputError:  # A number such as 1,250 is ambiguous, but only its presence matters.
             count += 1
             continue
-        if np.isfinite(numbers).all() and np.ptp(numbers) > 0:
+        if len(np.unique(numbers[np.isfinite(numbers)])) > 1:
             count += 1
     return max(count, 1)

@@ -72,6 +72,27 @@ def test_a_file_gives_the_bits_that_run_gives(runs, expected, options, tmp_path)
     assert_same_results(qs.from_runs(tmp_path / "runs.csv", OUTPUTS), expected)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        'replicate,index,sag,error\n0,0,"1,190.5",\n0,1,"-2,000,000",\n',
+        "replicate;index;sag;error\n0;0;1.190,5;\n0;1;-2.000.000;\n",
+        "Runs by index\nreplicate\tindex\tsag\t0.5\n0\t0\t1 190,5\t1\n0\t1\t-2 000 000\t1\n",
+    ],
+)
+def test_marked_thousands_are_never_split_or_taken_for_decimals(text, tmp_path):
+    (tmp_path / "runs.csv").write_text(text)
+    found = qs.from_runs(tmp_path / "runs.csv", "sag")["estimate"].values.ravel()
+    assert found.tolist() == [1190.5, (1190.5 - 2e6) / 2]
+
+
+@pytest.mark.parametrize(("cell", "cause"), [('"1,190"', "ambiguous"), ("1,190.5", "'190.5'")])
+def test_thousands_that_cannot_be_read_are_refused(cell, cause, tmp_path):
+    (tmp_path / "runs.csv").write_text(f"replicate,index,sag,error\n0,0,2.5,\n0,1,{cell},\n")
+    with pytest.raises(qs.InputError, match=f"line 3.*{cause}"):
+        qs.from_runs(tmp_path / "runs.csv", "sag")
+
+
 def test_statistics_are_those_that_run_gives(runs):
     statistics = {
         "high": {"kind": "quantile", "level": 0.6},

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import takewhile
+from typing import NamedTuple
 
 from qmcstudy.inputs.delimited.content import ONLY_NUMBERS, TextLine, content_lines
 from qmcstudy.inputs.delimited.fields import (
@@ -46,11 +47,10 @@ def detect_format(text: str, header_names: Collection[str] = ()) -> TableFormat 
     sample = _sample(text)
     if not sample:
         return None
-    delimiter = _detect_delimiter(sample)
+    named = _find_named_header(sample, header_names)
+    delimiter = named.delimiter if named else _detect_delimiter(sample)
     lines = [delimiter.split(line) for line in sample]
-    header_at = _find_named_header(lines, header_names)
-    if header_at is None:
-        header_at = _find_header(lines)
+    header_at = named.position if named else _find_header(lines)
     if header_at is None:
         lines_above = _count_titles(lines)
         rows = lines[lines_above:]
@@ -122,15 +122,25 @@ def _usual_widths(lines: list[list[str]]) -> range:
     return range(trimmed, max(trimmed, whole) + 1)
 
 
-def _find_named_header(lines: list[list[str]], names: Collection[str]) -> int | None:
-    """The position of the first line that has one of these names, and is as wide as the rows."""
+class _NamedHeader(NamedTuple):
+    position: int
+    delimiter: Delimiter
+
+
+def _find_named_header(sample: list[TextLine], names: Collection[str]) -> _NamedHeader | None:
+    """The first line that has one of these names, and is as wide as the rows.
+
+    It settles the delimiter too, so that no number such as "1,250.5" is ever split in two.
+    """
     if not names:
         return None
-    least_width = _usual_widths(lines).start
-    for position, cells in enumerate(lines):
-        is_wide = len(without_empty_end(cells)) >= least_width
-        if is_wide and any(find(cell, names) for cell in cells):
-            return position
+    for delimiter in Delimiter:
+        lines = [delimiter.split(line) for line in sample]
+        least_width = max(_usual_widths(lines).start, 2)
+        for position, cells in enumerate(lines):
+            is_wide = len(without_empty_end(cells)) >= least_width
+            if is_wide and any(find(cell, names) for cell in cells[:_EXAMINED_CELLS]):
+                return _NamedHeader(position, delimiter)
     return None
 
 

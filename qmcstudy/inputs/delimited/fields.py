@@ -25,6 +25,14 @@ _MISTYPED_NUMBER = re.compile(
     """,
     re.VERBOSE,
 )
+#: Thousands that are marked in a way that cannot be taken for decimals, as 1,250 could.
+_GROUPED_NUMBER = re.compile(
+    r"""
+    [-+\u2212]? [1-9]\d{0,2} (?P<mark> [,.'\u2019 \xa0\u202f] ) \d{3} (?: (?P=mark) \d{3} )*
+    (?: (?!(?P=mark)) [.,] \d+ )?
+    """,
+    re.VERBOSE,
+)
 _QUOTED_OR_UNSPACED = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S+)')
 _ANY_DELIMITER = re.compile(r"\s*[,;]\s*|\s+")
 
@@ -86,6 +94,14 @@ def parse_number(cell: str) -> float | None:
     if match["percent"]:
         exponent -= 2  # Dividing by 100 would round a second time.
     return float(f"{digits}e{exponent}")
+
+
+def parse_grouped_number(cell: str) -> float | None:
+    """The value of 1,250.5, 1.250,5 or 1 250. None for anything else, and for 1,250 or 1.250."""
+    match = _GROUPED_NUMBER.fullmatch(cell)
+    if match is None or is_number(cell):
+        return None
+    return parse_number(cell.replace(match["mark"], ""))
 
 
 def is_value(cell: str) -> bool:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.delimited.content import TextLine, content_lines, has_more_lines_than
 from qmcstudy.inputs.delimited.detection import THOUSANDS_OR_DECIMALS, TableFormat, detect_format
-from qmcstudy.inputs.delimited.fields import parse_number
+from qmcstudy.inputs.delimited.fields import is_number, parse_grouped_number, parse_number
 from qmcstudy.inputs.names import quote
 from qmcstudy.inputs.text import blocks_of_lines
 
@@ -82,6 +82,11 @@ class DelimitedTable:
                 f"line {row.line}: expected numbers, but column {column + 1} has {found}. "
                 "Correct it, or put '# ' before a line that is no row of the table."
             ) from None
+
+    def number_if_any(self, row: TextRow, column: int) -> float | None:
+        """A cell's number, or None if it holds something else. An ambiguous one is refused."""
+        cell = row.cells[column]
+        return self.number(row, column) if is_number(cell) else parse_grouped_number(cell)
 
     def _without_margins(self, line: TextLine, cells: list[str]) -> list[str]:
         kept = [cells[column] for column in self.format.columns if column < len(cells)]
