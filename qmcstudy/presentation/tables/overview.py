@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,6 +18,7 @@ from qmcstudy.analysis.uncertainty.summary import summarise
 from qmcstudy.analysis.wording import cell_names
 from qmcstudy.analysis.wording.limit_warning import FAR_FROM_LIMIT, limit_warning
 from qmcstudy.analysis.wording.warning_phrases import StandardWarning, join_phrases, split_phrases
+from qmcstudy.inputs.numbers import by_quantity
 from qmcstudy.presentation.recorded_study import recorded, recorded_list
 
 _AT_LARGEST_N = (
@@ -74,7 +76,7 @@ class Overview:
     #: Why some quantities have no estimate.
     reasons_for_gaps: list[str]
     #: The keys of [stop], if the cells end at a tolerance.
-    stop: dict[str, float] | None
+    stop: dict[str, Any] | None
     #: These are there only for a suite in which methods compete.
     standings: Standings | None
     whole_errors: list[WholeError]
@@ -130,7 +132,9 @@ class Overview:
             logarithm = f" * log(n)^{self.log_power:g}" if self.log_power else ""
             notes.append(f"The fit is rmse = constant * {self.against}^-rate{logarithm}.")
         if self.stop:
-            bounds = [f"{key} {self.stop[key]:g}" for key in ("atol", "rtol") if self.stop[key]]
+            bounds = [
+                f"{key} {by_quantity(self.stop[key])}" for key in ("atol", "rtol") if self.stop[key]
+            ]
             notes.append(f"Cells stop at {' or '.join(bounds)}, at level {self.stop['level']:g}.")
         return notes
 
