@@ -94,7 +94,7 @@ class CellSample:
             quantities=quantities,
             dimension=self.cell.dimension,
             is_exact=knowledge.is_exact,
-            least_points=max(least_points, knowledge.least_n * series[0].spread.replicates),
+            least_points=max(least_points, knowledge.least_points(series[0].spread.replicates)),
         )
 
 

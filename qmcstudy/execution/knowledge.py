@@ -1,5 +1,6 @@
 """What a cell's problem and method know that bears on stopping. Nothing else asks them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -7,13 +8,20 @@ from qmcstudy.cells import Cell
 from qmcstudy.estimators.arrays import ROUNDING
 from qmcstudy.estimators.statistics.statistic import Statistic
 from qmcstudy.execution.job import Job
+from qmcstudy.methods.constructions import ROTATIONS
+from qmcstudy.methods.integrand import Integrand
 from qmcstudy.methods.pilot import NO_PILOT
 from qmcstudy.problems.cell_warning import WarningKind
+from qmcstudy.problems.protocols import HasBiasOrder, HasRareEvents
+from qmcstudy.stopping.probes.events import AxisEvent
 from qmcstudy.study.study import Study
 
 _OF_TAILS = (WarningKind.HEAVY_TAIL, WarningKind.INFINITE_VARIANCE)
 #: The relative error of the inverse normal.
 _NORMAL_ROUNDING = 1e-13
+#: A rare event that no probe can bring about must be expected this many times in the sample, unless
+#: that takes more than this many points.
+_EXPECTED_EVENTS, _MOST_POINTS_FOR_EVENTS = 64, 2**22
 
 
 @dataclass(frozen=True)
@@ -33,10 +41,11 @@ class Knowledge:
     statistics: Mapping[str, Statistic]
     #: A smaller n gives intervals that are too narrow.
     least_n: int
-    #: The axes along which something rare happens.
-    rare_axes: tuple[int, ...]
-    #: For some quantities, the order at which the bias falls with the number of dates.
-    bias_orders: dict[str, float]
+    #: The rare events that a probe can bring about, and the probability of those that it cannot.
+    rare_events: tuple[AxisEvent, ...]
+    chance_of_other_events: float
+    #: The order at which the bias falls with the number of dates, if it is known.
+    bias_order: float | None
     pilot_evaluations: int
     #: What an answer from this cell should say.
     warnings: tuple[str, ...]
@@ -45,6 +54,13 @@ class Knowledge:
         """The relative and the absolute error of one of a quantity's values."""
         relative, absolute = self.coarser_rounding.get(name, (0.0, 0.0))
         return float(max(relative, self.usual_rounding)), float(absolute)
+
+    def least_points(self, replicates: int) -> int:
+        """The smallest sample that may be believed."""
+        for_events = 0.0
+        if self.chance_of_other_events:
+            for_events = _EXPECTED_EVENTS / self.chance_of_other_events
+        return max(self.least_n * replicates, math.ceil(min(for_events, _MOST_POINTS_FOR_EVENTS)))
 
     def has_infinite_variance(self, name: str) -> bool:
         if name in self.statistics and self.statistics[name].is_distribution_free:
@@ -70,6 +86,8 @@ def knowledge_of(job: Job, cell: Cell) -> Knowledge:
     heavy_tails = [each for each in warnings if each.kind == WarningKind.HEAVY_TAIL]
     infinite = [each for each in warnings if each.kind == WarningKind.INFINITE_VARIANCE]
     missing = [each for each in warnings if each.kind == WarningKind.NO_DERIVATIVE]
+    rare_events, chance_of_other_events = _rare_events(integrand)
+    approaching = problem.offers(HasBiasOrder)
     return Knowledge(
         controls={name: exact[name] for name, role in problem.roles().items() if role == "control"},
         usual_rounding=_NORMAL_ROUNDING if integrand.is_gaussian else ROUNDING,
@@ -79,8 +97,24 @@ def knowledge_of(job: Job, cell: Cell) -> Knowledge:
         is_exact=integrand.is_certain,
         statistics=integrand.statistics,
         least_n=max((each.below or 0 for each in heavy_tails), default=0),
-        rare_axes=(),
-        bias_orders={},
+        rare_events=rare_events,
+        chance_of_other_events=chance_of_other_events,
+        bias_order=approaching.bias_order if approaching else None,
         pilot_evaluations=pilot.evaluations,
         warnings=tuple(each.text for each in warnings if each not in heavy_tails),
     )
+
+
+def _rare_events(integrand: Integrand) -> tuple[tuple[AxisEvent, ...], float]:
+    """Those that one coordinate decides, and the probability of the rest. A rotation mixes all."""
+    knowing = integrand.problem.offers(HasRareEvents)
+    if knowing is None:
+        return (), 0.0
+    is_rotated = integrand.construction in ROTATIONS or integrand.own is not None
+    on_axes, chance_of_others = [], 0.0
+    for event in knowing.rare_events(integrand.dimension, integrand.construction):
+        if event.axis is None or is_rotated:
+            chance_of_others += event.probability
+        else:
+            on_axes.append(AxisEvent(event.probability, event.axis, event.position))
+    return tuple(on_axes), chance_of_others

@@ -15,6 +15,7 @@ from qmcstudy.measurements import Measured, Order
 from qmcstudy.stopping.findings import Findings, Observation
 from qmcstudy.stopping.probes.tasks import CubeProbe, OutlierProbe, Probe, with_allowance
 from qmcstudy.stopping.series import EstimateSeries
+from qmcstudy.stopping.spread import ROUNDING_SPAN
 from qmcstudy.stopping.tolerance import Tolerance
 
 #: Probes take at most this share of a budget.
@@ -126,7 +127,7 @@ def _cube_order(job: Job, subject: Subject, affordable: float) -> Order | None:
             weights=series.weights,
             points=depth,
             rounding=sample.knowledge.rounding(series.name),
-            rare_axes=sample.knowledge.rare_axes,
+            events=sample.knowledge.rare_events,
         )
         if order := _order(job, sample.cell, search, affordable):
             return order
@@ -142,6 +143,8 @@ def _outlier_probes(job: Job, subject: Subject, searched: Findings) -> list[Outl
             stretch=stretch,
             points=stretch.stop * series.spread.replicates,
             explored=searched.furthest(stretch.sign),
+            has_long_tail=searched.has_long_tail(stretch.sign),
+            noise=ROUNDING_SPAN * series.rounding,
         )
         for stretch in series.outlying_stretches(extensible=extensible)
     ]

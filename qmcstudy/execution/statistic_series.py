@@ -34,6 +34,7 @@ def pooled_series(
         spread,
         mean=pooled.estimate,
         deviation=MARGIN * half_width / width_factor(spread.replicates, level),
+        agree=False,
         untied=is_bounded and (spread.untied or statistic.is_distribution_free),
         varies=spread.varies or statistic.is_distribution_free or not is_bounded,
     )
@@ -60,7 +61,7 @@ def derived_series(
         gradient = (above - below) / (2 * np.diag(steps))
     if not np.isfinite([*last, *gradient]).all():  # as in the logarithm of a mean that is still 0
         blank = EstimateSeries(name, sizes, np.zeros_like(estimates[0]), 0.0, ())
-        unknown = replace(blank.spread, mean=math.nan, deviation=math.inf, varies=True)
+        unknown = replace(blank.spread, mean=math.nan, deviation=math.inf, varies=True, agree=False)
         return replace(blank, stated_spread=unknown)
 
     linear = last.mean() + np.tensordot(gradient, estimates - centre[:, None, None], axes=1)

@@ -178,6 +178,36 @@ class HasCostlyTruths(ABC):
         """By quantity. Only for a dimension whose `truth_work` is not empty."""
 
 
+#: An event is rare if its probability is below this. The first sample of `integrate` then meets it
+#: at most 20 times, or about once in each replicate.
+RARE = 0.01
+
+
+class RareEvent(NamedTuple):
+    probability: float
+    #: The one coordinate that decides it, or None if several do.
+    axis: int | None
+    #: A value of that coordinate, as a uniform, at which it happens.
+    position: float
+
+
+class HasRareEvents(ABC):
+    """It knows of events that a sample may miss, so that a stopping rule can try them out."""
+
+    @abstractmethod
+    def rare_events(self, dimension: int, construction: str) -> list[RareEvent]:
+        """Under one of the path constructions."""
+
+
+class HasBiasOrder(ABC):
+    """It knows how it approaches continuous time."""
+
+    @property
+    @abstractmethod
+    def bias_order(self) -> float:
+        """The bias falls at least as fast as dates^-order, once there are enough dates."""
+
+
 class HasCorrections(ABC):
     """Its results have been corrected since a release. A store never mixes versions in a cell."""
 

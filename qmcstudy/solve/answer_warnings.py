@@ -43,10 +43,10 @@ def other_warnings(request: Request, trial: Trial, verdict: Verdict) -> Iterator
             yield from _contradictions(request, verdict, goal, "Check the function, and `exact`")
         if not verdict.evidence.is_exact:
             yield from _of_probes(verdict, goal, study.integrand(verdict.base).statistics)
-    yield from _far_limits(request, verdict, goal)
-    yield from slip_warnings(study.definitions)
     for cell in (verdict.base, verdict.cells[-1]):
         yield from trial.samples[cell].knowledge.warnings
+    yield from _far_limits(request, verdict, goal)
+    yield from slip_warnings(study.definitions)
 
 
 def _judged(verdict: Verdict, goal: Goal) -> list[QuantityEvidence]:
@@ -94,7 +94,10 @@ def _remedy(verdict: Verdict, goal: Goal) -> str:
         agreed = "nearly all agreed"
         if not any(each.varies for each in _judged(verdict, goal)):
             agreed = "were all equal"
-        return f": the replicates {agreed}, as on a rare event. Raise max_evaluations."
+        return (
+            f": the replicates {agreed}, as on a rare event or a narrow peak. Raise "
+            "max_evaluations, or put more points there by importance sampling."
+        )
     if may_be_zero(evidence, goal.tolerance):
         return ": the integral may be 0, where rtol alone cannot be met. Give atol too."
     for each in _judged(verdict, goal):

@@ -6,7 +6,7 @@ from typing import Any
 from qmcstudy.cells import Cell
 from qmcstudy.errors import InputError
 from qmcstudy.methods.constructions import ROTATIONS
-from qmcstudy.methods.reductions.catalogue import evaluations_per_point
+from qmcstudy.methods.reductions.catalogue import evaluations_per_point, reductions_of
 from qmcstudy.problems.problem import Problem
 from qmcstudy.problems.protocols import CanBeConditioned, HasKinks, HasPath, MayBeSlow
 from qmcstudy.sequences.catalogue import read_sequence
@@ -23,7 +23,15 @@ _POINTS = (
     ("sobol", "baker"),
     ("lattice", "shift"),
 )
+#: Above these dimensions, interlacing seldom gains, and a rotation's pilot costs too much.
 _MOST_INTERLACED, _MOST_ROTATED = 32, 256
+#: The model of work, in seconds. A user's function is taken to cost this much for a point and for
+#: each coordinate, as a few NumPy operations do. Interlacing adds this much for each coordinate.
+_USER_POINT, _USER_COORDINATE, _INTERLACED_COORDINATE = 50e-9, 10e-9, 4e-9
+#: About how many gradients the pilot of `lt` takes, and that of any other rotation.
+_LT_GRADIENTS, _ROTATION_GRADIENTS = 32, 256
+#: About how many points the pilot of importance sampling takes.
+_IMPORTANCE_POINTS = 2**17
 #: Up to here `pca` costs little more than the bridge.
 _CHEAP_PCA = 128
 
@@ -31,11 +39,17 @@ _CHEAP_PCA = 128
 def method_axes(
     problem: Problem, dimension: int, chosen: Mapping[str, Any], *, levels: str | None
 ) -> dict[str, Any]:
-    """A grid's method axes, each with its likeliest value first, where the user has not chosen."""
+    """A grid's method axes, each with its likeliest value first, where the user has not chosen.
+
+    Args:
+        levels: the axis that is refined, if any. There is no race then, so fewer are listed.
+    """
     sequences: list[Any] = ["sobol"]
     if not levels:
-        sequences += ["lattice"] * (dimension <= read_sequence("lattice").max_dimension)
-        sequences += [_INTERLACED] * (dimension <= _MOST_INTERLACED)
+        if dimension <= read_sequence("lattice").max_dimension:
+            sequences.append("lattice")
+        if dimension <= _MOST_INTERLACED:
+            sequences.append(_INTERLACED)
     axes: dict[str, Any] = {"sequence": sequences}
     if "sequence" not in chosen and not levels:
         axes["randomisation"] = ["owen", "baker"]
@@ -87,21 +101,19 @@ def seconds_per_point(definitions: Definitions, cell: Cell) -> float:
     """The modelled seconds of one point. A user's function is taken to cost most of them."""
     seconds = SharedPoints((cell,), (1,), extensible=True).cost
     if definitions.problem(cell.setting).offers(MayBeSlow):
-        seconds += (
-            1e-9
-            * (50 + 10 * cell.dimension)
-            * evaluations_per_point(cell.method.variance_reduction)
-        )
-    return seconds + 1e-9 * cell.dimension * 4 * (cell.points.sequence == _INTERLACED["label"])
+        evaluations = evaluations_per_point(cell.method.variance_reduction)
+        seconds += evaluations * (_USER_POINT + _USER_COORDINATE * cell.dimension)
+    if cell.points.sequence == _INTERLACED["label"]:
+        seconds += _INTERLACED_COORDINATE * cell.dimension
+    return seconds
 
 
 def pilot_points(cell: Cell) -> float:
-    """Roughly what the method's own pilot evaluates."""
-    gradients = (
-        0
-        if cell.method.construction not in ROTATIONS
-        else 32
-        if cell.method.construction == "lt"
-        else 256
-    )
-    return gradients * 2 * cell.dimension + 2**17 * ("importance" in cell.method.variance_reduction)
+    """Roughly what the method's own pilot evaluates. A gradient takes two points a coordinate."""
+    points, construction = 0, cell.method.construction
+    if construction in ROTATIONS:
+        gradients = _LT_GRADIENTS if construction == "lt" else _ROTATION_GRADIENTS
+        points += 2 * gradients * cell.dimension
+    if any(each.needs_pilot for each in reductions_of(cell.method.variance_reduction)):
+        points += _IMPORTANCE_POINTS
+    return points

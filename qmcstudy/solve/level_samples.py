@@ -14,6 +14,7 @@ import numpy as np
 from qmcstudy.estimators.arrays import Floats
 from qmcstudy.estimators.levels import correction, telescope
 from qmcstudy.execution.cell_sample import CellSample, with_controls
+from qmcstudy.solve.ladder import Ladder
 from qmcstudy.stopping.bias import BiasRange, bias_range, floored_spreads
 from qmcstudy.stopping.evidence import Evidence
 from qmcstudy.stopping.series import EstimateSeries
@@ -50,12 +51,13 @@ class QuantityLevels:
     known_order: float | None
 
     @classmethod
-    def of(cls, samples: Sequence[CellSample], name: str, resolutions: Floats) -> "QuantityLevels":
+    def of(cls, samples: Sequence[CellSample], name: str, ladder: Ladder) -> "QuantityLevels":
         levels = [next(x for x in each.controlled if x.name == name) for each in samples]
         corrections = [correction_series(*pair, name) for pair in itertools.pairwise(samples)]
         spreads = floored_spreads(levels[0].spread, [each.spread for each in corrections])
-        known_order = samples[-1].knowledge.bias_orders.get(name)
-        return cls(name, levels, corrections, spreads, resolutions[: len(samples)], known_order)
+        known_order = samples[-1].knowledge.bias_order if ladder.axis == "dimension" else None
+        resolutions = ladder.resolutions[: len(samples)]
+        return cls(name, levels, corrections, spreads, resolutions, known_order)
 
     def bias(self, growth: Sequence[float] | None = None) -> BiasRange:
         """As it is now, or as it is expected once each correction's n has grown by some factor."""
@@ -66,7 +68,10 @@ class QuantityLevels:
             max(each.standard_error * factor**-each.rate, series.rounding)
             for each, series, factor in zip(self.spreads, self.corrections, factors, strict=True)
         ]
-        means = [each.mean for each in self.spreads]
+        means = [
+            each.spread.mean if abs(each.spread.mean) > each.rounding else 0.0
+            for each in self.corrections
+        ]
         return bias_range(np.array(means), np.array(errors), self.resolutions, self.known_order)
 
     def has_ties(self, recent: int) -> bool:
@@ -97,6 +102,7 @@ class QuantityLevels:
             mean=float(totals.mean()),
             deviation=max(of_totals, of_terms),
             untied=own.untied if own.varies else any(each.untied for each in above),
+            agree=own.agree and all(each.deviation == 0 for each in above),
             varies=own.varies or any(each.varies for each in above),
         )
 
@@ -104,10 +110,10 @@ class QuantityLevels:
 class LevelSamples:
     """Every quantity at every level so far, from coarse to fine."""
 
-    def __init__(self, samples: Sequence[CellSample], resolutions: Floats) -> None:
+    def __init__(self, samples: Sequence[CellSample], ladder: Ladder) -> None:
         self.samples = samples
         names = [each.name for each in samples[0].plain]
-        self.quantities = {name: QuantityLevels.of(samples, name, resolutions) for name in names}
+        self.quantities = {name: QuantityLevels.of(samples, name, ladder) for name in names}
         self.biases = {name: each.bias() for name, each in self.quantities.items()}
 
     @property

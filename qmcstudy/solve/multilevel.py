@@ -28,8 +28,9 @@ _BIAS_SHARE = 1 / 2
 _LAST_BIAS_SHARE = 7 / 8
 #: The likeliest bias is no longer mostly noise once its bound is within this factor of it.
 _RESOLVED = 2.5
-#: More points are no use for the bias once its bound is within this factor of a noiseless one.
-_SHARPEST = 1.2
+#: The last correction is known well once its standard error is this share of it, or this share of
+#: the tolerance. More points are then no use for a bound within this factor of a noiseless one.
+_KNOWN_RELATIVE, _KNOWN_ABSOLUTE, _SHARPEST = 1 / 8, 1 / 16, 1.2
 #: A finer level is expected to take this share off the bias, as at an order of about a half.
 _FINER_GAIN = 1 / 4
 #: Where any of the last few corrections was 0, an answer is checked against a much finer level.
@@ -51,7 +52,7 @@ def solve_by_levels(trial: Trial, ladder: Ladder) -> Verdict:
 class _Climb:
     def __init__(self, trial: Trial, ladder: Ladder) -> None:
         self._trial, self._cells, self._costs = trial, ladder.cells, ladder.resolutions
-        self._tolerance = trial.goal.tolerance
+        self._ladder, self._tolerance = ladder, trial.goal.tolerance
 
     def run(self) -> Verdict:
         trial = self._trial
@@ -91,7 +92,7 @@ class _Climb:
 
     def _levels(self, count: int) -> LevelSamples:
         samples = [self._trial.samples[cell] for cell in self._cells[:count]]
-        return LevelSamples(samples, self._costs)
+        return LevelSamples(samples, self._ladder)
 
     def _evidence(self, levels: LevelSamples, base: int) -> Evidence:
         return levels.evidence(base, self._trial.goal.least_points)
@@ -153,9 +154,12 @@ class _Climb:
             largest_mean = abs(each.spread.mean) + self._width(each)
             most_bias = _LAST_BIAS_SHARE * self._tolerance.allowed(each.name, largest_mean)
             bias, own = levels.biases[each.name], levels.quantities[each.name]
+            last = own.spreads[-1]
+            known_to = max(_KNOWN_RELATIVE * abs(last.mean), _KNOWN_ABSOLUTE * most_bias)
+            if bias.most <= most_bias or last.standard_error > known_to:
+                continue
             noiseless = own.bias(growth=[math.inf] * len(own.spreads))
-            is_sharpest = bias.most <= _SHARPEST * noiseless.most < math.inf
-            if bias.least > most_bias or (bias.most > most_bias and is_sharpest):
+            if bias.least > most_bias or bias.most <= _SHARPEST * noiseless.most:
                 return True
         return False
 

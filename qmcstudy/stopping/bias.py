@@ -26,8 +26,11 @@ _PLAUSIBLE = 3.0
 _USUAL_ORDER = 0.5
 #: Corrections whose fall is lost in noise are taken to go on for this many more doublings.
 _HORIZON = 6.0
-#: A problem's own order holds in the limit. Coarse levels may have only this share of it.
-_EARLY_SHARE = 0.75
+#: A problem's own order holds in the limit. The corrections agree with it if they may have this
+#: share of it, and the levels still to come are then taken to have this share.
+_EARLY_SHARE, _LATER_SHARE = 0.75, 0.9
+#: Levels are believed to agree exactly once this many corrections in a row, up to the last, are 0.
+_BELIEVED_ZEROS = 4
 #: A level's variance is taken to fall by this at first, and never by more than this, a level.
 _FIRST_VARIANCE_FALL, _FASTEST_VARIANCE_FALL = 1 / 2, 1 / 16
 
@@ -81,6 +84,7 @@ def bias_range(
     scale = max(np.abs(corrections).max(), errors.max())
     if scale == 0:
         return BiasRange(0.0, 0.0, 0.0)
+    corrections = _without_ties(corrections, resolutions)
     largest = int(np.argmax(np.abs(corrections) - 2 * errors))
     first = max(min(largest, len(corrections) - _LEAST_FITTED), 0)
     sizes, errors = np.abs(corrections[first:]) / scale, errors[first:] / scale
@@ -109,6 +113,18 @@ def bias_range(
     return BiasRange(float(least.min()), float(likely), float(most.max()))
 
 
+def _without_ties(corrections: Floats, resolutions: Floats) -> Floats:
+    """Where two levels agree by chance, the correction before is carried on at first order."""
+    filled = corrections.copy()
+    end = len(corrections)
+    if not corrections[-_BELIEVED_ZEROS:].any():
+        end = len(np.trim_zeros(corrections, "b"))
+    for level in range(1, end):
+        if filled[level] == 0:
+            filled[level] = filled[level - 1] * resolutions[level] / resolutions[level + 1]
+    return filled
+
+
 def _shapes(orders: Floats, ages: Floats) -> Floats:
     """Each law's corrections as (order, level), where a last doubling would add 1."""
     growth = np.log(2) * np.where(orders == 0, 1e-9, orders)[:, None]
@@ -121,12 +137,12 @@ def _remainders(orders: Floats, plausible: Mask, best: int, known_order: float |
     remainders = np.full(len(orders), np.inf)
     falling = orders > 0
     remainders[falling] = _remainder(orders[falling])
-    if known_order is not None and orders[plausible].max() >= _EARLY_SHARE * min(known_order, 1):
-        cap = _remainder(_EARLY_SHARE * known_order)
-    elif falling[plausible].all():
+    if falling[plausible].all():
         cap = max(_remainder(_USUAL_ORDER), remainders[best])
     else:
         cap = _HORIZON + remainders[plausible].min()  # infinite if every plausible law grows
+    if known_order is not None and orders[plausible].max() >= _EARLY_SHARE * known_order:
+        cap = min(cap, _remainder(_LATER_SHARE * known_order))
     capped: Floats = np.minimum(remainders, cap)
     return capped
 

@@ -29,13 +29,26 @@ class QuantityEvidence:
         in squares. Unseen mass and bias are missing from every replicate alike.
         """
         n = self.spread.n if n is None else n
-        student = self.spread.half_width(level) * (self.spread.n / n) ** self.spread.rate
-        width = max(student, self.rounding)
+        width = max(self.student_width(level, n), self.rounding)
         if self.findings is not None:
             points = n * self.spread.replicates
             width = math.hypot(width, self.findings.jump_error(points))
             width += self.findings.tail_error(points)
         return float(width + self.bias)
+
+    def student_width(self, level: float, n: float) -> float:
+        """The sampling error's half-width. This is the one place where the rule takes it from.
+
+        Replicates that agree may all have missed a jump, so they keep the spread of smaller sizes,
+        until a full search shows a function that varies widely and has no jump.
+        """
+        is_continuous = self.findings is not None and not self.findings.jumps
+        is_searched = self.observed(Observation.VARIES_WIDELY) and not self.observed(
+            Observation.CUT_SHORT
+        )
+        if self.spread.agree and is_continuous and is_searched:
+            return 0.0
+        return float(self.spread.half_width(level) * (self.spread.n / n) ** self.spread.rate)
 
     def excess(self, tolerance: Tolerance) -> float:
         """The half-width over what is allowed. It is 0 for a constant, or without a tolerance."""

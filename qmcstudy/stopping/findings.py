@@ -111,6 +111,11 @@ class Findings:
         own = [tail.values.max(initial=ordinary) for tail in self.tails if tail.sign == sign]
         return float(max(own, default=ordinary))
 
+    def has_long_tail(self, sign: int) -> bool:
+        """Whether probes have gone further beyond the ordinary range than that range is wide."""
+        ordinary = self.highest if sign > 0 else -self.lowest
+        return self.furthest(sign) - ordinary > self.highest - self.lowest
+
     def to_arrays(self) -> dict[str, Floats]:
         """As a store keeps them."""
         arrays = {

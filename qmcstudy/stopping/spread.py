@@ -18,6 +18,9 @@ MARGIN = 1.1
 _FITTED_SIZES, _POOLED_SIZES = 6, 3
 #: From the rate of random points to that of the best interlaced nets that we have.
 _SLOWEST_RATE, _FASTEST_RATE = 0.5, 3.0
+#: A rounding error is stated for a typical value, so values that are all equal but for rounding may
+#: span this many times as much.
+ROUNDING_SPAN = 8
 #: If fewer replicates than this differ from the rest, their spread says little.
 _LEAST_UNTIED = 5
 
@@ -37,6 +40,8 @@ class Spread:
     untied: bool
     #: Whether any two estimates have differed by more than rounding.
     varies: bool
+    #: Whether the replicates now agree to within rounding, as those of an exact rule do.
+    agree: bool
     #: Whether there have been estimates on both sides of 0.
     changes_sign: bool
 
@@ -48,9 +53,7 @@ class Spread:
         deviations = (estimates / scale).std(axis=1, ddof=min(replicates - 1, 1)) * scale
         informative = ~_are_tied(estimates, rounding) & (deviations > rounding)
         deviation, rate = float(deviations[-1]), 1.0
-        # A rule that is exact leaves rounding errors. Replicates that tie on a jump leave none.
-        exact_rule = 0 < deviation <= rounding
-        if informative.any() and not exact_rule:
+        if informative.any():
             n = np.array(sizes, float)[informative]
             if informative[-1]:
                 rate = _fitted_rate(n, deviations[informative])
@@ -64,7 +67,8 @@ class Spread:
             deviation=deviation,
             rate=rate,
             untied=bool(informative.any()),
-            varies=bool(np.ptp(estimates) > rounding),
+            varies=bool(np.ptp(estimates) > ROUNDING_SPAN * rounding),
+            agree=replicates > 1 and bool(deviations[-1] <= rounding),
             changes_sign=bool(estimates.min() < 0 < estimates.max()),
         )
 

@@ -62,9 +62,10 @@ def _beyond_remedy(
 
 
 def _sampling_error_fits(quantity: QuantityEvidence, tolerance: Tolerance) -> bool:
+    """Or whether it may, if probes show that replicates which agree are right."""
     spread = quantity.spread
-    width = spread.half_width(tolerance.level) + quantity.bias
-    return width <= tolerance.allowed(quantity.name, spread.mean)
+    width = 0.0 if spread.agree else quantity.student_width(tolerance.level, spread.n)
+    return width + quantity.bias <= tolerance.allowed(quantity.name, spread.mean)
 
 
 def _is_met(quantity: QuantityEvidence, tolerance: Tolerance) -> bool:

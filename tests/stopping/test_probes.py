@@ -5,6 +5,7 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 from qmcstudy.stopping.findings import Findings, Observation
+from qmcstudy.stopping.probes.events import AxisEvent
 from qmcstudy.stopping.probes.searches import climb, search_cube
 from qmcstudy.stopping.probes.target import Target
 
@@ -15,9 +16,9 @@ def target_of(function, dimension, allowance=2**14):
     return Target(lambda uniforms, _must_be_finite: function(uniforms), dimension, allowance)
 
 
-def search(function, dimension, seed=0, allowance=2**14, rare_axes=()):
+def search(function, dimension, seed=0, allowance=2**14, events=()):
     target = target_of(function, dimension, allowance)
-    return search_cube(target, POINTS, (1e-15, 0.0), rare_axes, np.random.default_rng(seed))
+    return search_cube(target, POINTS, (1e-15, 0.0), events, np.random.default_rng(seed))
 
 
 @pytest.mark.parametrize(
@@ -46,12 +47,12 @@ def test_a_jump_along_a_late_axis_is_found():
     assert found.jump_error(POINTS) == pytest.approx(3 / POINTS, rel=0.01)
 
 
-def test_a_late_axis_that_the_problem_names_is_scanned_to_its_ends():
+def test_a_rare_event_that_the_problem_names_is_tried():
     def function(x):
         return x[:, 0] + 1e4 * (x[:, 40] < 1e-6)
 
     assert search(function, 50).jump_error(POINTS) == 0
-    named = search(function, 50, rare_axes=(40,))
+    named = search(function, 50, events=[AxisEvent(1e-6, axis=40, position=5e-7)])
     assert named.jump_error(POINTS) == pytest.approx(1e-2, rel=0.01)
 
 

@@ -19,7 +19,7 @@ from qmcstudy.problems.finance.curves import Level, Rate, integral, values_of
 from qmcstudy.problems.finance.models.catalogue import DEFAULT_MODEL, MODELS
 from qmcstudy.problems.finance.models.model import Model
 from qmcstudy.problems.finance.times import MAX_YEARS, TIME_ROUNDING, Dates, Time, read_dates
-from qmcstudy.problems.protocols import HasPath
+from qmcstudy.problems.protocols import HasPath, HasRareEvents, RareEvent
 from qmcstudy.problems.table_parts import PartTypes, fields_of
 
 #: exp of this is far from overflow, and far past any sensible rate times maturity.
@@ -92,7 +92,7 @@ def _refuse_another_models_key(key: str, model: type[Model]) -> None:
 
 
 @dataclass(frozen=True)
-class Market(HasPath):
+class Market(HasPath, HasRareEvents):
     model: Model
     schedule: Schedule
     #: The mean rate of return of every asset, dividends included.
@@ -154,6 +154,10 @@ class Market(HasPath):
 
     def motion(self, dimension: int) -> Motion | None:
         return None if self.spare_normals else self.model.motion(self.calendar(dimension))
+
+    def rare_events(self, dimension: int, construction: str) -> list[RareEvent]:
+        """No model that has any takes spare normals, so the model's axes are the problem's."""
+        return self.model.rare_events(self.calendar(dimension), construction)
 
     @property
     def has_jumps(self) -> bool:

@@ -15,6 +15,7 @@ from qmcstudy.inputs.numbers import real, spelled_number
 from qmcstudy.inputs.parameters import is_list, match_keys, where
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.paths.normal import inverse_normal
+from qmcstudy.problems.protocols import RARE, RareEvent
 from qmcstudy.problems.user.misread_parameters import misread_parameters
 
 #: The gap between 1 and the double below it. A uniform is kept this far from both 0 and 1.
@@ -29,6 +30,9 @@ _SAFE_MARGIN = 1e-14
 _TRIED = np.array([0.1, 0.5, 0.9])
 #: Doubles hold every whole number up to this one.
 _LARGEST_WHOLE = 2**53
+#: A discrete law is searched for rare values if it has at most this many. One stands out if a
+#: neighbour is this many times as likely.
+_MOST_VALUES, _ABRUPT_FALL = 10_000, 20
 _SPELLINGS = {"normal": "norm", "gaussian": "norm", "exponential": "expon", "binomial": "binom"}
 
 
@@ -78,6 +82,34 @@ class Marginal:
             return []
         positional = _parameter_names(self._law.dist)[: len(self._law.args)]
         return misread_parameters(self.identity, positional)
+
+    def rare_events(self, axis: int) -> list[RareEvent]:
+        """The values of a discrete law that are rare, and far less likely than a neighbour.
+
+        A tail that falls away steadily is left out, since a scan along the axis follows it.
+        """
+        values = self._discrete_values()
+        if values is None:
+            return []
+        chances = np.asarray(self._law.pmf(values), float)
+        values, chances = values[chances > 0], chances[chances > 0]
+        padded = np.pad(chances, 1)
+        neighbours = np.maximum(padded[:-2], padded[2:])
+        is_rare = (chances < RARE) & (_ABRUPT_FALL * chances < neighbours)
+        middles = np.asarray(self._law.cdf(values), float) - chances / 2
+        pairs = zip(chances[is_rare].tolist(), middles[is_rare].tolist(), strict=True)
+        return [RareEvent(chance, axis, middle) for chance, middle in pairs]
+
+    def _discrete_values(self) -> Floats | None:
+        """None if the law is continuous, or has too many values to list."""
+        if not (hasattr(self._law, "pmf") and hasattr(self._law, "cdf")):
+            return None
+        listed = getattr(getattr(self._law, "dist", self._law), "xk", None)
+        if listed is not None:
+            return np.asarray(listed - listed[0] + self._law.support()[0], float)
+        ends = np.array([_SAFE_MARGIN, 1 - _SAFE_MARGIN])
+        lowest, highest = self.quantiles(ends, ends[::-1])
+        return np.arange(lowest, highest + 1) if highest - lowest < _MOST_VALUES else None
 
     def of_uniforms(self, u: Floats) -> Floats:
         """Return the quantiles at the probabilities `u`."""

@@ -49,6 +49,13 @@ class Line:
     values: Floats
 
 
+@dataclass(frozen=True)
+class LocatedJump:
+    jump: Jump
+    #: A position on each side of it, as close as the zoom came.
+    sides: tuple[float, float]
+
+
 def scan_axis(target: Target, base: Floats, axis: int, count: int) -> tuple[Line, Along]:
     """The line through `base` along an axis, and a way to evaluate more of it."""
 
@@ -85,26 +92,43 @@ def sweep(target: Target, base: Floats, axes: NDArray[np.intp], count: int) -> t
     return Line(positions, along(positions, False)), along
 
 
-def find_jump(target: Target, line: Line, along: Along, points: int, reserve: int) -> Jump | None:
+def find_jump(
+    target: Target, line: Line, along: Along, points: int, reserve: int
+) -> tuple[LocatedJump | None, list[Line]]:
     """Zoom in on the place of the line that could hide most from a sample of so many points.
 
     A jump of height J gives fourth differences of J, 3J, 3J and J, at any scale. If the allowance
     ends first, what is left of the roughness is taken for a jump.
+
+    Returns:
+        The jump if there is one, and each zoom, since a place that is smooth may be a peak.
     """
     start, height = _roughest(line, points)
-    heights = [height]
+    heights, zooms = [height], []
     while len(heights) <= MOST_ZOOMS and heights[-1] > heights[0] / _SMOOTH_FALL:
         if not target.affords(ZOOM_POINTS, reserve):
             break
         line = _zoom(line, start, along)
         start, height = _roughest(line, points)
         heights.append(height)
+        zooms.append(line)
     smooth = heights[-1] <= heights[0] / _SMOOTH_FALL
     kink = len(heights) > MOST_ZOOMS and heights[-1] < heights[-3] / _KINK_FALL
     if smooth or kink:
-        return None
-    nearest = np.abs(line.positions[start : start + _WINDOW]).min()
-    return Jump(heights[-1], float(ndtr(-nearest)))
+        return None, zooms
+    window = line.positions[start : start + _WINDOW]
+    jump = Jump(heights[-1], float(ndtr(-np.abs(window).min())))
+    return LocatedJump(jump, (window[0], window[-1])), zooms
+
+
+def across_plane(target: Target, found: LocatedJump, axis: int, others: Floats) -> Jump:
+    """The jump, raised to its mean height at some other points, since one line may cross it low."""
+    remote = max(map(abs, found.sides)) > _REMOTE_COORDINATE
+    both = np.tile(others, (2, 1))
+    both[:, axis] = np.repeat(found.sides, len(others))
+    before, after = np.split(target(both, remote=remote), 2)
+    mean_height = float(np.nan_to_num(np.abs(after - before)).mean())
+    return found.jump._replace(height=max(found.jump.height, mean_height))
 
 
 def _roughest(line: Line, points: int) -> tuple[int, float]:
@@ -128,6 +152,21 @@ def _zoom(line: Line, start: int, along: Along) -> Line:
     return Line(positions, values)
 
 
+def zoom_tail(zoom: Line, sign: int, lowest: float, highest: float) -> Tail:
+    """The values of a zoom on an axis beyond the ordinary range, weighted by the midpoint rule.
+
+    Remote ones are left to the whole line, which allows for the coarse uniforms there.
+    """
+    near = np.abs(zoom.positions) <= _REMOTE_COORDINATE
+    probabilities = (zoom.positions[1] - zoom.positions[0]) * _normal_density(zoom.positions[near])
+    top = highest if sign > 0 else -lowest
+    return Tail.beyond(sign, top, sign * zoom.values[near], probabilities)
+
+
+def _normal_density(positions: Floats) -> Floats:
+    return np.asarray(np.exp(-(positions**2) / 2) / np.sqrt(2 * np.pi))
+
+
 def line_tail(target: Target, line: Line, sign: int, lowest: float, highest: float) -> Tail:
     """The values of an axis's line beyond the ordinary range, weighted by the midpoint rule.
 
@@ -140,7 +179,7 @@ def line_tail(target: Target, line: Line, sign: int, lowest: float, highest: flo
     # Near 1 the uniforms are coarse, so the weights belong to the points that were really used.
     positions = ndtri(ndtr(line.positions[defined]))
     values = sign * line.values[defined]
-    probabilities = step * np.exp(-(positions**2) / 2) / np.sqrt(2 * np.pi)
+    probabilities = step * _normal_density(positions)
     mass = probabilities * (values - top)
     back = max(round(1 / step), 1)
     for end, inner in ((0, back), (-1, -1 - back)):

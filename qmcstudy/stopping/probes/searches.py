@@ -8,7 +8,9 @@ import numpy as np
 from qmcstudy.estimators.arrays import Floats
 from qmcstudy.stopping.findings import Findings, Jump, Observation, Tail
 from qmcstudy.stopping.probes import lines, subset
+from qmcstudy.stopping.probes.events import AxisEvent, try_events
 from qmcstudy.stopping.probes.target import Target
+from qmcstudy.stopping.spread import ROUNDING_SPAN
 
 #: The search starts from ordinary points, which are this share of the sample's, within these
 #: limits. More of them spare rounds of subset simulation, which are noisier.
@@ -17,24 +19,27 @@ _ORDINARY_SHARE, _LEAST_ORDINARY, _MOST_ORDINARY = 1 / 256, 128, 4096
 _MOST_COORDINATES = 2**22
 #: Each of this many leading axes gets a line of its own. The others share one.
 _OWN_AXES = 16
-#: Of a small allowance, the ordinary points take a fifth, and the lines two fifths.
-_ORDINARY_PART, _LINES_PART = 1 / 5, 2 / 5
-#: So many ordinary points must differ from the usual value for the variation to be no rare event.
-_LEAST_UNUSUAL = 5
+#: A jump that a line finds is crossed at this many other points too.
+_CROSSINGS = 16
+#: Of a small allowance, these parts go to the ordinary points, the lines and any known events.
+_ORDINARY_PART, _LINES_PART, _EVENTS_PART = 1 / 5, 2 / 5, 1 / 5
+#: The variation is no rare event if this many ordinary points, and this share of them, differ from
+#: the usual value.
+_LEAST_UNUSUAL, _LEAST_UNUSUAL_SHARE = 5, 1 / 32
 
 
 def search_cube(
     target: Target,
     points: int,
     rounding: tuple[float, float],
-    rare_axes: Sequence[int],
+    events: Sequence[AxisEvent],
     rng: np.random.Generator,
 ) -> Findings:
     """Look for what a sample of up to so many points may have missed: jumps, tails and peaks.
 
     Args:
         rounding: the relative and the absolute error of one value.
-        rare_axes: the axes along which the problem knows of a rare event. Each gets a line.
+        events: the rare events that the problem knows of.
     """
     allowance = target.left
     count = min(max(int(points * _ORDINARY_SHARE), _LEAST_ORDINARY), _MOST_ORDINARY)
@@ -45,13 +50,14 @@ def search_cube(
     ordinary = Findings(lowest=float(values.min()), highest=float(values.max()))
 
     relative, absolute = rounding
-    noise = relative * np.abs(values).max() + absolute
+    noise = ROUNDING_SPAN * (relative * np.abs(values).max() + absolute)
     distances = np.abs(values - np.sort(values)[count // 2])
-    if np.count_nonzero(distances > noise) >= _LEAST_UNUSUAL:
+    if np.count_nonzero(distances > noise) >= max(_LEAST_UNUSUAL, _LEAST_UNUSUAL_SHARE * count):
         target.observations |= Observation.VARIES_WIDELY
     bases = _bases(z, values, noise)
     for_lines = int(allowance * _LINES_PART)
-    jumps, tails = _scan_lines(target, bases, ordinary, points, rare_axes, for_lines)
+    jumps, tails = _scan_lines(target, bases, ordinary, points, for_lines)
+    jumps += try_events(target, events, z, values, int(allowance * _EVENTS_PART))
 
     for sign, reserve_share in ((1, 0.5), (-1, 0.0)):
         signed = sign * values
@@ -80,14 +86,13 @@ def _scan_lines(
     bases: Floats,
     ordinary: Findings,
     points: int,
-    rare_axes: Sequence[int],
     allowance: int,
 ) -> tuple[list[Jump], list[Tail]]:
     """A small allowance makes the grids coarser, and then leaves more axes to the shared line."""
     reserve = target.left - allowance
-    wanted = list(dict.fromkeys([*rare_axes, *range(min(target.dimension, _OWN_AXES))]))
-    axes = wanted[: max(allowance // lines.LEAST_GRID_POINTS - 1, 1)]
-    others = np.setdiff1d(np.arange(target.dimension), axes)
+    affordable = max(allowance // lines.LEAST_GRID_POINTS - 1, 1)
+    axes = range(min(target.dimension, _OWN_AXES, affordable))
+    others = np.arange(len(axes), target.dimension)
     line_count = len(axes) + min(len(others), 1)
     count = allowance // (2 * line_count)  # Half of the allowance is left for zooming.
     count = min(max(count, lines.LEAST_GRID_POINTS), lines.GRID_POINTS)
@@ -100,10 +105,25 @@ def _scan_lines(
         for line, _ in scans
         for sign in (1, -1)
     ]
+    jumps = []
     if len(others) and target.affords(count, reserve):
-        scans.append(lines.sweep(target, bases[-1], others, count))
-    jumps = [lines.find_jump(target, line, along, points, reserve) for line, along in scans]
-    return [jump for jump in jumps if jump is not None], tails
+        line, along = lines.sweep(target, bases[-1], others, count)
+        found, _ = lines.find_jump(target, line, along, points, reserve)
+        if found is not None:
+            jumps.append(found.jump)
+    crossing = bases[-_CROSSINGS:]
+    for axis, (line, along) in enumerate(scans):
+        found, zooms = lines.find_jump(target, line, along, points, reserve)
+        if found and target.dimension > 1 and target.affords(2 * len(crossing), reserve):
+            jumps.append(lines.across_plane(target, found, axis, crossing))
+        elif found:
+            jumps.append(found.jump)
+        tails += [
+            lines.zoom_tail(zoom, sign, ordinary.lowest, ordinary.highest)
+            for zoom in zooms
+            for sign in (1, -1)
+        ]
+    return jumps, tails
 
 
 def climb(

@@ -5,7 +5,7 @@ preconditioned Crank-Nicolson steps, z' = sqrt(1 - s^2) z + s e, which must stay
 Those steps keep the normal law in any dimension, so each round samples a tail a quarter as likely.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,8 @@ _ACCEPTANCE, _STEERING, _FIRST_STEP = 0.4, 3.0, 0.5
 _NEGLIGIBLE, _QUIET_ROUNDS = 1 / 30, 2
 #: Below this probability the uniforms of one coordinate can no longer be told apart.
 _LEAST_PROBABILITY = 1e-15
+#: The mass has not been falling if the stake there is still this share of the largest.
+_NOT_FALLING = 1 / 4
 #: A round's proposals reach about this many times further into the tail than its particles.
 _PROPOSAL_REACH = 256
 
@@ -76,8 +78,12 @@ def follow_tail(
         quiet_rounds = quiet_rounds + 1 if negligible and probability < 1 / points else 0
         largest_stake = max(largest_stake, stake)
         if probability < _LEAST_PROBABILITY:
-            if not negligible:
+            if stake > _NOT_FALLING * largest_stake:
                 target.observations |= Observation.MASS_OUT_OF_REACH
+            elif not negligible:
+                # The mass that is further out is taken to fall as it has done so far.
+                fall = (stake / largest_stake) ** (1 / len(values))
+                survivors = replace(survivors, probability=probability / (1 - fall))
             break
     record(survivors.values, survivors.probability)
     return Tail.beyond(sign, top, np.concatenate(values), np.concatenate(probabilities))

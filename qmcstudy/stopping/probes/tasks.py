@@ -12,8 +12,10 @@ from scipy.special import ndtri
 from qmcstudy.estimators.arrays import Floats
 from qmcstudy.measurements import Arrays, Evaluator
 from qmcstudy.stopping.findings import Findings
+from qmcstudy.stopping.probes.events import AxisEvent
 from qmcstudy.stopping.probes.searches import climb, search_cube
-from qmcstudy.stopping.probes.target import EDGE, Target
+from qmcstudy.stopping.probes.target import EDGE, CubeFunction, Target
+from qmcstudy.stopping.probes.trend import LARGEST_DIMENSION, Trend, point_above_trend
 from qmcstudy.stopping.series import Stretch, Weights
 
 
@@ -26,7 +28,7 @@ class CubeProbe:
     points: int
     #: The relative and the absolute error of one value.
     rounding: tuple[float, float]
-    rare_axes: tuple[int, ...]
+    events: tuple[AxisEvent, ...]
     allowance: int = 0
 
     @property
@@ -34,16 +36,19 @@ class CubeProbe:
         return f"cube probe {_digest(self):x}"
 
     def measure(self, integrand: Evaluator) -> Arrays:
-        target = _target(integrand, self.weights, self.allowance)
+        target = Target(
+            _cube_function(integrand, self.weights), integrand.dimension, self.allowance
+        )
         rng = np.random.default_rng([integrand.seed, self.points])
-        return search_cube(target, self.points, self.rounding, self.rare_axes, rng).to_arrays()
+        return search_cube(target, self.points, self.rounding, self.events, rng).to_arrays()
 
 
 @dataclass(frozen=True)
 class OutlierProbe:
-    """Find the extreme point in a stretch of a replicate, and climb from it if it is a surprise.
+    """Find a surprise in a stretch of a replicate, and climb from it.
 
-    Workers keep only sums, so the stretch is evaluated again.
+    A surprise is beyond what the search of the cube has explored, or stands out above the trend of
+    the other points. Workers keep only sums, so the stretch is evaluated again.
     """
 
     weights: Weights
@@ -52,6 +57,10 @@ class OutlierProbe:
     points: int
     #: The search of the cube has already followed the tail this far, in units of sign * f.
     explored: float
+    #: Whether that tail is long. Some point of it then stands out above any trend, and is no news.
+    has_long_tail: bool
+    #: The least difference between two values that is more than rounding.
+    noise: float
     #: For the stretch and the climb together.
     allowance: int = 0
 
@@ -60,21 +69,36 @@ class OutlierProbe:
         return f"outlier probe {_digest(self):x}"
 
     def measure(self, integrand: Evaluator) -> Arrays:
-        stretch, sign = self.stretch, self.stretch.sign
-        extreme, place = -np.inf, np.empty(0)
+        sign, (uniforms, values) = self.stretch.sign, self._evaluate_stretch(integrand)
+        start = int(np.argmax(sign * values))
+        seen = Findings(lowest=float(values[start]), highest=float(values[start]))
+        function = _cube_function(integrand, self.weights)
+        if sign * values[start] <= self.explored:
+            standing_out = point_above_trend(uniforms, sign * values, self.noise)
+            if standing_out is None or self.has_long_tail:
+                return seen.to_arrays()
+            start, trend = standing_out
+            function = _levelled(function, sign, trend, uniforms[start])
+        target = Target(function, integrand.dimension, self.allowance - self.stretch.length)
+        rng = np.random.default_rng([integrand.seed, self.stretch.replicate, self.stretch.stop])
+        z = np.clip(ndtri(uniforms[start]), -EDGE, EDGE)
+        return (seen + climb(target, sign, z, float(values[start]), self.points, rng)).to_arrays()
+
+    def _evaluate_stretch(self, integrand: Evaluator) -> tuple[Floats, Floats]:
+        """Its points as (points, dimension), and their values.
+
+        Where no trend can be fitted, only the extreme point is kept, which spares memory.
+        """
+        stretch, function = self.stretch, _cube_function(integrand, self.weights)
+        uniforms, values = np.empty((0, integrand.dimension)), np.empty(0)
         for start in range(stretch.start, stretch.stop, integrand.tile):
             count = min(integrand.tile, stretch.stop - start)
-            uniforms = integrand.points(stretch.replicate, start, count, stretch.stop)
-            values = sign * _combine(integrand, self.weights, uniforms, must_be_finite=True)
-            if values.max() > extreme:
-                extreme, place = float(values.max()), uniforms[:, values.argmax()]
-        value = sign * extreme
-        if extreme <= self.explored:
-            return Findings(lowest=value, highest=value).to_arrays()
-        target = _target(integrand, self.weights, self.allowance - stretch.length)
-        rng = np.random.default_rng([integrand.seed, stretch.replicate, stretch.stop])
-        z = np.clip(ndtri(place), -EDGE, EDGE)
-        return climb(target, sign, z, value, self.points, rng).to_arrays()
+            tile = integrand.points(stretch.replicate, start, count, stretch.stop).T
+            uniforms, values = np.vstack([uniforms, tile]), np.append(values, function(tile, True))
+            if integrand.dimension > LARGEST_DIMENSION:
+                extreme = [np.argmax(stretch.sign * values)]
+                uniforms, values = uniforms[extreme], values[extreme]
+        return uniforms, values
 
 
 Probe = CubeProbe | OutlierProbe
@@ -91,17 +115,23 @@ def _digest(probe: Probe) -> int:
     return int.from_bytes(hashlib.sha256(repr(probe).encode()).digest()[:8])
 
 
-def _combine(
-    integrand: Evaluator, weights: Weights, uniforms: Floats, *, must_be_finite: bool
-) -> Floats:
+def _cube_function(integrand: Evaluator, weights: Weights) -> CubeFunction:
+    """The weighted sum of some of the integrand's outputs."""
     names = [name for name, _ in weights]
-    rows = integrand.values(uniforms, names, must_be_finite=must_be_finite)
-    return np.asarray(sum(weight * row for (_, weight), row in zip(weights, rows, strict=True)))
 
-
-def _target(integrand: Evaluator, weights: Weights, allowance: int) -> Target:
     def function(uniforms: Floats, must_be_finite: bool) -> Floats:
         columns = np.ascontiguousarray(uniforms.T)
-        return _combine(integrand, weights, columns, must_be_finite=must_be_finite)
+        rows = integrand.values(columns, names, must_be_finite=must_be_finite)
+        return np.asarray(sum(weight * row for (_, weight), row in zip(weights, rows, strict=True)))
 
-    return Target(function, integrand.dimension, allowance)
+    return function
+
+
+def _levelled(function: CubeFunction, sign: int, trend: Trend, start: Floats) -> CubeFunction:
+    """Without the slope of a trend of sign * f, so that a climb goes up the peak."""
+    at_start = trend(start[None])
+
+    def levelled(uniforms: Floats, must_be_finite: bool) -> Floats:
+        return function(uniforms, must_be_finite) - sign * (trend(uniforms) - at_start)
+
+    return levelled

@@ -23,6 +23,7 @@ from qmcstudy.problems.finance.models.levy import Levy
 from qmcstudy.problems.finance.models.one_asset import rising
 from qmcstudy.problems.finance.models.prices import Driver, Prices, constants
 from qmcstudy.problems.problem import Source
+from qmcstudy.problems.protocols import RARE, RareEvent
 
 #: The exact value is a sum over the numbers of jumps, and each step searches them in turn.
 MAX_JUMPS = 1000
@@ -175,6 +176,21 @@ class Merton(Levy):
             normals = [step_normals(each, dates, "pca", calendar.clock) for each in normals]
         means = self.jump_intensity * calendar.step_lengths
         return Stage(_step_by_step, dates, *normals, _thresholds(means[:, None]), *sizes)
+
+    def rare_events(self, calendar: Calendar, construction: str) -> list[RareEvent]:
+        """A jump comes where the second normal of a date is high."""
+        chance = -math.expm1(-self.jump_intensity * calendar.span)
+        if not 0 < chance < RARE:
+            return []
+        if construction == "bridge-jumps":
+            return [RareEvent(chance, axis=1, position=1 - chance / 2)]
+        if construction == "pca-jumps":
+            return [RareEvent(chance, axis=None, position=math.nan)]
+        chances = -np.expm1(-self.jump_intensity * calendar.steps)
+        return [
+            RareEvent(each, axis=date * self.factors + 1, position=1 - each / 2)
+            for date, each in enumerate(chances.tolist())
+        ]
 
     def direction(self, calendar: Calendar, wanted: Floats, signs: Floats) -> Floats | None:
         return rising(wanted, calendar.times) if self.volatility else None

@@ -17,6 +17,7 @@ from qmcstudy.problems.finance.curves import Level, values_of
 from qmcstudy.problems.finance.models.law import Law
 from qmcstudy.problems.finance.models.prices import Prices
 from qmcstudy.problems.problem import Source
+from qmcstudy.problems.protocols import RareEvent
 
 #: Far past any real parameter, and small enough for no formula to overflow.
 _MAX_SIZE = 1e15
@@ -113,6 +114,10 @@ class Model(Parameters):
     def slopes(self, calendar: Calendar, prices: Prices, move: Floats) -> Stage:
         """How far each log price goes when the driver makes a move that `direction` gave."""
         raise NotImplementedError
+
+    def rare_events(self, calendar: Calendar, construction: str) -> list[RareEvent]:
+        """Such as a jump that is unlikely before the last date. Axes count the model's normals."""
+        return []
 
     def motion(self, calendar: Calendar) -> Motion | None:
         """The Brownian motions, if the prices depend on the normals through them alone."""

@@ -14,7 +14,7 @@ from qmcstudy.problems.finance.conditional_means import Claim, Knock
 from qmcstudy.problems.finance.models.law import Lognormals, vanilla_mean
 from qmcstudy.problems.finance.models.model import Model
 from qmcstudy.problems.finance.models.prices import Prices
-from qmcstudy.problems.finance.payoffs.monitoring import Monitored, flat_log_return, survival
+from qmcstudy.problems.finance.payoffs.monitoring import WatchesExtreme, flat_log_return, survival
 from qmcstudy.problems.finance.recursions.barrier import mean_on_side
 from qmcstudy.problems.finance.terms import Terms
 from qmcstudy.problems.finance.thresholds import Threshold, of_barrier
@@ -37,7 +37,7 @@ def _weigh(out: Floats, payment: Floats, alive: Floats, switches_on: bool) -> No
     np.multiply(payment, 1 - alive if switches_on else alive, out=out)
 
 
-class Barrier(Monitored):
+class Barrier(WatchesExtreme):
     kind = "barrier"
     summary = "a call or put that is knocked in or out if the price reaches a barrier"
 

@@ -13,7 +13,7 @@ from qmcstudy.kernels.stages import Stage, linear_combination
 from qmcstudy.problems.finance.market import Market
 from qmcstudy.problems.finance.models.prices import Prices
 from qmcstudy.problems.finance.payoffs.monitoring import (
-    Monitored,
+    WatchesExtreme,
     chance_of_reaching,
     flat_log_return,
     log_extreme,
@@ -26,7 +26,7 @@ from qmcstudy.problems.problem import Fit
 _DEVIATIONS, _NODES_IN_A_PANEL, _MAX_PANELS = 12, 12, 4096
 
 
-class Lookback(Monitored):
+class Lookback(WatchesExtreme):
     kind = "lookback"
     summary = "a call or put on the best price seen, or struck at the best price seen"
 

@@ -37,6 +37,15 @@ class Monitored(Option):
         return replace(super().market(plain), includes_today=self.watches_always)
 
 
+class WatchesExtreme(Monitored):
+    """It depends on the highest or the lowest price."""
+
+    @property
+    def bias_order(self) -> float:
+        """Dates miss the extreme by a step's deviation or so (Broadie et al., 1997)."""
+        return super().bias_order if self.watches_always else 0.5
+
+
 class LogReturn(NamedTuple):
     """The normal law of log(last price / spot)."""
 

@@ -24,7 +24,7 @@ from qmcstudy.problems.finance.terms import Terms
 from qmcstudy.problems.finance.weights import over_assets, over_dates
 from qmcstudy.problems.kind import Kind
 from qmcstudy.problems.problem import Fit, Source
-from qmcstudy.problems.protocols import Features, HasKinks
+from qmcstudy.problems.protocols import Features, HasBiasOrder, HasKinks
 from qmcstudy.problems.table_parts import PartTypes, TableParts
 
 
@@ -56,6 +56,11 @@ class Option(Kind, Payoff):
         """Whether the payment is a function of the price on the last date, among other things."""
         return True
 
+    @property
+    def bias_order(self) -> float:
+        """A sum over dates, exercise on dates and Heston's scheme are all of the first order."""
+        return 1.0
+
     def date_weights(self, fixings: Floats) -> Floats:
         """The weights in the option's average. Controls use them too."""
         return over_dates("equal", len(fixings))
@@ -83,7 +88,7 @@ class Option(Kind, Payoff):
         return Features(rows_of(prices.logs(), dates[np.argsort(normals)] - 1 + terms.today))
 
     def abilities(self, market: Market) -> tuple[object, ...]:
-        return (_OptionKinks(self, market),)
+        return _OptionKinks(self, market), _OptionBias(self)
 
     @classmethod
     def part_types(cls, table: Mapping[str, Any]) -> PartTypes:
@@ -114,6 +119,15 @@ class Option(Kind, Payoff):
         if self.pays_on_last_price:
             found += slips.early_last_date(parts)
         return found
+
+
+@dataclass(frozen=True)
+class _OptionBias(HasBiasOrder):
+    option: Option
+
+    @property
+    def bias_order(self) -> float:
+        return self.option.bias_order
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from qmcstudy.errors import InputError
@@ -10,7 +11,7 @@ from qmcstudy.inputs.parameters import is_list, where
 from qmcstudy.inputs.run_columns import input_columns
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage
-from qmcstudy.problems.protocols import HasNamedInputs
+from qmcstudy.problems.protocols import HasNamedInputs, HasRareEvents, RareEvent
 from qmcstudy.problems.user.distributions import Constant, Marginal, read_input
 from qmcstudy.problems.user.inputs.argument import Argument
 
@@ -31,6 +32,12 @@ class Marginals:
     @property
     def identity(self) -> list[Any]:
         return [list(self.names), [each.identity for each in self.entries]]
+
+    @cached_property
+    def rare_values(self) -> list[RareEvent]:
+        """Of the discrete entries, each on the axis that it has if they are independent."""
+        random = [each for each in self.entries if isinstance(each, Marginal)]
+        return [event for axis, each in enumerate(random) for event in each.rare_events(axis)]
 
     def label(self, place: int) -> str:
         """Name an entry in a message."""
@@ -75,7 +82,7 @@ def read_marginals(given: Any) -> Marginals:
     return marginals
 
 
-class ArgumentOfMarginals(Argument, HasNamedInputs):
+class ArgumentOfMarginals(Argument, HasNamedInputs, HasRareEvents):
     """What independent inputs and those joined by a copula share."""
 
     def __init__(self, marginals: Marginals) -> None:
@@ -99,6 +106,10 @@ class ArgumentOfMarginals(Argument, HasNamedInputs):
     @property
     def whole_rows(self) -> tuple[int, ...]:
         return tuple(row for row, each in enumerate(self.marginals.entries) if each.is_whole)
+
+    def rare_events(self, dimension: int, construction: str) -> list[RareEvent]:
+        """Where inputs are correlated, no one coordinate decides a value."""
+        return [event._replace(axis=None) for event in self.marginals.rare_values]
 
     def warnings(self) -> list[str]:
         found = []
