@@ -1,0 +1,48 @@
+"""How often `qs.integrate` converges, how often it is then wrong, and what it costs.
+
+python -m studies.calibration.tolerance.table tuning|held_out [SEEDS [SEEDS_FOR_COST]]
+"""
+
+import importlib
+import math
+import sys
+import zlib
+
+import numpy as np
+
+from studies.calibration.tolerance.measure import least_work, run
+
+#: The least work is measured on other points than the run had.
+_OTHER_SEEDS = 10**6
+
+
+def draw(family, seed):
+    return family(np.random.default_rng([zlib.crc32(family.__name__.encode()), seed]))
+
+
+def row(kind, families, seeds, seeds_for_cost):
+    outcomes, costs = [], []
+    for family in families:
+        for seed in range(seeds):
+            case = draw(family, seed)
+            outcomes.append(outcome := run(case, seed))
+            if seed < seeds_for_cost and outcome.converged and not outcome.is_false:
+                least = least_work(case, _OTHER_SEEDS + seed)
+                if least < math.inf:
+                    costs.append(outcome.work / least)
+    false = np.mean([outcome.is_false for outcome in outcomes])
+    converged = np.mean([outcome.converged for outcome in outcomes])
+    cost = f"{np.median(costs):.1f}" if costs else ""
+    return kind, str(len(outcomes)), f"{false:.1%}", f"{converged:.1%}", cost
+
+
+def main(which, seeds="200", seeds_for_cost="20"):
+    families = importlib.import_module(f"studies.calibration.tolerance.{which}").FAMILIES
+    print("| Kind | Runs | False successes | Converged | Cost |")
+    print("|---" * 5 + "|")
+    for kind, of_kind in families.items():
+        print("|", " | ".join(row(kind, of_kind, int(seeds), int(seeds_for_cost))), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
