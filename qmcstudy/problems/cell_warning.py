@@ -14,6 +14,7 @@ class WarningKind(StrEnum):
     STEP_CROSSES = "step crosses a jump or kink"
     MOVES_THE_FIXING = "spot moves the payoff too"
     FIRST_OUTPUT_ONLY = "Greek of the first output"
+    HELD_POLICY = "exercise policy held"
     BLIND_PILOT = "blind pilot"
     TOO_FEW_IN_TAIL = "n too small for the quantile"
     DEPENDS_ON_OTHER_ROWS = "values depend on other rows"

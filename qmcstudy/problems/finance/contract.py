@@ -13,7 +13,7 @@ from qmcstudy.problems.cell_warning import CellWarning, WarningKind
 from qmcstudy.problems.finance.conditional_pricer import ConditionalPricer, monotone_move
 from qmcstudy.problems.finance.control_claims import CONTROLS, Controls
 from qmcstudy.problems.finance.expansion.pricer import ExpansionPricer, expansion_refusal
-from qmcstudy.problems.finance.greeks import Greeks
+from qmcstudy.problems.finance.greeks import GREEKS, Greeks
 from qmcstudy.problems.finance.market import Market
 from qmcstudy.problems.finance.payoffs.payoff import Formula, Payoff
 from qmcstudy.problems.finance.pricer import PathPricer, Pricer
@@ -174,7 +174,9 @@ class Contract(
         return {name: each for name, each in found.items() if name not in undefined}
 
     def warnings(self, dimension: int, fit: Fit | None) -> list[CellWarning]:
-        found = self._tail_warnings(dimension) + self.payoff.warnings(dimension, fit)
+        unasked = GREEKS.keys() - self.roles().keys()
+        of_payoff = [x for x in self.payoff.warnings(dimension, fit) if x.quantity not in unasked]
+        found = self._tail_warnings(dimension) + of_payoff
         if not self.greeks.greeks:
             return found
         invalid = self._invalid_greeks(dimension)

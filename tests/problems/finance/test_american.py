@@ -5,7 +5,14 @@ import pytest
 
 from qmcstudy.errors import InputError
 from qmcstudy.problems.pilot_points import pilot_normals
-from tests.problems.sampling import assert_exact_values_hold, integrand, option, replicate_means
+from qmcstudy.problems.protocols import HasCorrections, NeedsPilot
+from tests.problems.sampling import (
+    assert_exact_values_hold,
+    assert_mean,
+    integrand,
+    option,
+    replicate_means,
+)
 
 PUT = {"option": "put", "spot": 36, "strike": 40, "interest_rate": 0.06, "volatility": 0.2}
 
@@ -76,3 +83,60 @@ def test_without_volatility_the_best_date_is_taken():
 def test_too_many_dates_are_refused():
     with pytest.raises(InputError, match="at most 2,048 dates"):
         option("american").check(2049)
+
+
+@pytest.mark.parametrize("side", ["put", "call"])
+def test_negative_rates_give_two_boundaries(side):
+    """The call is the put with spot and strike exchanged, and rate and yield too."""
+    spot, strike, rate, dividend_yield, sign = 100, 150, -0.03, -0.05, -1
+    if side == "call":
+        spot, strike, rate, dividend_yield, sign = strike, spot, dividend_yield, rate, 1
+    keys = {"spot": spot, "strike": strike, "interest_rate": rate, "dividend_yield": dividend_yield}
+    problem = option("american", option=side, volatility=0.1, maturity=10, greeks="vega", **keys)
+    means = replicate_means(problem, 20, n=2**15)
+    low, middle, high = (
+        tree(spot, strike, 10 * rate, 10 * dividend_yield, s * math.sqrt(10), sign, 20, 200)
+        for s in (0.098, 0.1, 0.102)
+    )
+    assert middle == pytest.approx(50.101, abs=0.002)
+    assert means["value"].mean() == pytest.approx(middle, abs=0.03)
+    # The policy is held, so this is near the derivative, and the bumped prices would give 24.75.
+    assert_mean(means["vega"], (high - low) / 0.004)
+    fit = problem.offers(NeedsPilot).fit(20, 0, 0)
+    assert [each.quantity for each in problem.warnings(20, fit)] == ["vega"]
+    assert not option("american", option=side, volatility=0.1, **keys).warnings(20, fit)
+
+
+def test_a_date_of_0_allows_no_exercise_today():
+    deep = {"option": "put", "strike": 150, "volatility": 0.2, "greeks": "delta"}
+    exact = option("american", dates=[0, 1], **deep).exact(1)
+    assert exact == pytest.approx({"value": 43.044, "delta": -0.953}, abs=1e-3)
+    with_today, without = (
+        replicate_means(option("american", dates=dates, **deep), 2)
+        for dates in ([0, 0.5, 1], [0.5, 1])
+    )
+    for name in without:
+        np.testing.assert_allclose(with_today[name], without[name], rtol=1e-9)
+
+
+def test_todays_price_counts_in_an_average_but_is_not_exercised_on():
+    keys = {"option": "put", "strike": 150, "average": "arithmetic", "dates": [0, 1]}
+    american, asian = (replicate_means(option(x, **keys), 1) for x in ("american", "asian"))
+    np.testing.assert_allclose(american["value"], asian["value"], rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("keys", "version"),
+    [
+        ({}, "exercise policy 2"),
+        ({"dates": [1]}, ""),
+        ({"average": "geometric"}, ""),
+        ({"option": "call", "dates": [0, 0.5, 1]}, ""),
+        ({"dates": [0, 1]}, "no exercise today"),
+        ({"dates": [0, 0.5, 1], "average": "geometric"}, "no exercise today"),
+        ({"interest_rate": -0.01, "dividend_yield": -0.02}, "exercise policy 2, two boundaries"),
+    ],
+)
+def test_only_the_policies_that_changed_have_a_new_version(keys, version):
+    problem = option("american", **PUT | keys)
+    assert problem.offers(HasCorrections).version(problem.implied_dimension or 4) == version

@@ -15,6 +15,7 @@ from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage, evaluate
 from qmcstudy.kernels.stages import source as start_of
 from qmcstudy.measurements import Arrays
+from qmcstudy.problems.cell_warning import CellWarning, WarningKind
 from qmcstudy.problems.finance.curves import integral, values_of
 from qmcstudy.problems.finance.market import Market
 from qmcstudy.problems.finance.models.prices import Prices, after_zeros
@@ -31,6 +32,12 @@ _PILOT_PATHS, _PILOT_PRICES = 2**16, 2**23
 _PILOT_BATCH = 2**10
 #: The fit squares the prices, so larger ones would overflow.
 _MAX_PRICE = 1e100
+_HELD_POLICY = CellWarning(
+    WarningKind.HELD_POLICY,
+    "exercise pays only between two boundaries, which move quickly with the volatility. Vega keeps "
+    "one policy, so it may be far from the difference of two prices. For that, sweep `volatility`.",
+    "vega",
+)
 
 
 @dataclass(frozen=True)
@@ -80,10 +87,9 @@ class American(Option):
 
     def always_waits(self, terms: Terms) -> bool:
         """Whether the European option is always worth at least what exercise pays."""
-        rates = terms.sign * np.array(values_of(terms.calendar.rate))
-        yields = terms.sign * np.array(values_of(*terms.model.yields))
-        waiting_is_free = self.average == "none" and yields.max() <= 0 <= rates.min()
-        return bool(len(terms.terminal) == 1 or waiting_is_free)
+        if self.average != "none":
+            return len(terms.terminal) == 1
+        return terms.calendar.dates == 1 or _waiting_is_free(terms)
 
     def state(self, terms: Terms, prices: Prices) -> list[Stage]:
         """The price on each date, and the one other thing that the policy looks at."""
@@ -104,10 +110,17 @@ class American(Option):
         assert isinstance(fit, ExercisePolicy)
         state, carry = self.state(terms, prices), _carry_table(terms)
         if self.average == "none":
-            levels = np.array(fit.boundary, order="C")
+            assert fit.boundary is not None
+            levels = boundary.with_far_boundary(fit.boundary)
             return Stage(boundary.exercise, 1, *state, levels, carry, terms.strike, terms.sign)
         policy, discounts = np.array(fit.regression, order="C"), carry[:, 0].copy()
         return Stage(least_squares.exercise, 1, *state, policy, discounts, terms.strike, terms.sign)
+
+    def warnings(self, dimension: int, fit: Fit | None) -> list[CellWarning]:
+        levels = fit.boundary if isinstance(fit, ExercisePolicy) else None
+        if levels is None or np.isinf(boundary.with_far_boundary(levels)[:, 2]).all():
+            return []
+        return [_HELD_POLICY]
 
     def formula(self, terms: Terms) -> float | None:
         if not self.always_waits(terms):
@@ -129,6 +142,18 @@ def _carry_table(terms: Terms) -> Floats:
     return np.column_stack([discounts, slopes, constants])
 
 
+def _has_far_boundary(terms: Terms) -> bool:
+    """Whether, far in the money, the holder may gain by waiting."""
+    earned = terms.model.yields[0] if terms.sign > 0 else terms.calendar.rate
+    return min(values_of(earned)) < 0
+
+
+def _waiting_is_free(terms: Terms) -> bool:
+    rates = terms.sign * np.array(values_of(terms.calendar.rate))
+    yields = terms.sign * np.array(values_of(*terms.model.yields))
+    return bool(yields.max() <= 0 <= rates.min())
+
+
 @dataclass(frozen=True)
 class _ExercisePilot(NeedsPilot, HasCorrections):
     option: American
@@ -136,8 +161,17 @@ class _ExercisePilot(NeedsPilot, HasCorrections):
 
     def version(self, dimension: int) -> str:
         terms = self.option.terms(self.market, dimension)
-        has_boundary = self.option.average == "none" and not self.option.always_waits(terms)
-        return "exercise policy 2" if has_boundary else ""
+        is_on_price = self.option.average == "none"
+        if is_on_price and _waiting_is_free(terms):
+            return ""
+        corrections = []
+        if is_on_price and not self.option.always_waits(terms):
+            corrections.append("exercise policy 2")
+            if _has_far_boundary(terms):
+                corrections.append("two boundaries")
+        if terms.today:
+            corrections.append("no exercise today")
+        return ", ".join(corrections)
 
     def restore(self, arrays: Arrays) -> ExercisePolicy:
         return ExercisePolicy(boundary=arrays.get("boundary"), regression=arrays.get("policy"))
@@ -157,7 +191,9 @@ class _ExercisePilot(NeedsPilot, HasCorrections):
             states = None if simulated.state is None else others
             return ExercisePolicy(boundary=_fit_boundary(terms, prices, states))
         discounts = _carry_table(terms)[:, 0]
-        regression = least_squares.fit(prices, others, discounts, terms.strike, terms.sign)
+        regression = least_squares.fit(
+            prices, others, discounts, terms.strike, terms.sign, first=terms.today
+        )
         return ExercisePolicy(regression=regression)
 
 
@@ -170,7 +206,10 @@ def _fit_boundary(terms: Terms, prices: Floats, states: Floats | None) -> Floats
     if sign < 0 and protection.std() > strike:  # then a put's own gains are the less noisy
         carries[:-1] = np.diff(discounts[:, None] * (strike - prices), axis=0)
     prices[(sign * (prices - strike) <= 0) | ~waiting_costs] = np.nan  # never exercised there
-    return boundary.fit(prices, states, carries, protection, sign)
+    prices[: terms.today] = np.nan  # nor at time 0
+    return boundary.fit(
+        prices, states, carries, protection, sign, has_far_boundary=_has_far_boundary(terms)
+    )
 
 
 def _simulate(normals: Stage, state: list[Stage], paths: int, seed: int) -> Floats:

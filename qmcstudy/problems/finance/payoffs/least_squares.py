@@ -60,12 +60,14 @@ def _fit_date(price: Floats, level: Floats, later: Floats) -> tuple[Floats, Floa
     return row, coefficients @ basis
 
 
-def fit(prices: Floats, levels: Floats, discounts: Floats, strike: float, sign: float) -> Floats:
-    """The policy for `exercise`, from pilot paths as (dates, paths)."""
+def fit(
+    prices: Floats, levels: Floats, discounts: Floats, strike: float, sign: float, first: int
+) -> Floats:
+    """The policy for `exercise` from the `first` date on, from pilot paths as (dates, paths)."""
     policy = np.zeros((len(prices), _FIRST + len(_POWERS)))
     policy[:-1, _FIRST] = _NEVER
     paid = np.maximum(discounts[-1] * sign * (levels[-1] - strike), 0)
-    for j in range(len(policy) - 2, -1, -1):
+    for j in range(len(policy) - 2, first - 1, -1):
         gains = discounts[j] * sign * (levels[j] - strike)
         live = np.flatnonzero(gains > 0)
         if len(live) >= 4 * len(_POWERS):
