@@ -1,13 +1,13 @@
 """A user's function as a problem."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from qmcstudy.errors import InputError
 from qmcstudy.kernels.stages import Stage
 from qmcstudy.problems.problem import AnyProtocol, Coordinates, Problem, Source, first_to_offer
 from qmcstudy.problems.user.call import Call
 from qmcstudy.problems.user.inputs.argument import Argument
-from qmcstudy.problems.user.signature import annotated_int
+from qmcstudy.problems.user.signature import annotated_int, keywords_of
 from qmcstudy.problems.user.user_code import UserCode
 
 
@@ -27,10 +27,7 @@ class UserFunction(UserCode, Problem):
         return self.argument.dimension
 
     def check(self, dimension: int) -> None:
-        if self.implied_dimension not in (None, dimension):
-            raise InputError(
-                f"there are {self.implied_dimension} inputs. Leave the dimension out of [grid]."
-            )
+        self.argument.check(dimension)
 
     def received(self, source: Source) -> Stage:
         return self.argument.stage(source)
@@ -42,11 +39,19 @@ class UserFunction(UserCode, Problem):
         return Call(
             id(self),
             self.function,
-            self.parameters,
+            self._offered(dimension) | self.parameters,
             names,
+            shape=self.argument.shape(dimension),
             integers=integers,
             has_whole_floats=len(integers) < len(whole_rows),
         )
+
+    def _offered(self, dimension: int) -> dict[str, Any]:
+        """Every call gets the same arrays, so they are read-only."""
+        offered = self.argument.offered(dimension)
+        for array in offered.values():
+            array.flags.writeable = False
+        return {key: offered[key] for key in offered if key in keywords_of(self.function)[0]}
 
     def quantities(self, source: Source) -> dict[str, Stage]:
         returned = self.returned(self.call(source.dimension), self.received(source), source.fit)

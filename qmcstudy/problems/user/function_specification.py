@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any, Self
 
+from qmcstudy.errors import InputError
 from qmcstudy.inputs.code.changes import identify, user_modules
 from qmcstudy.inputs.code.loading import Loader
 from qmcstudy.inputs.names import find
@@ -77,7 +78,11 @@ class FunctionSpecification(Specification):
     @classmethod
     def read(cls, table: Mapping[str, Any], loader: Loader) -> "FunctionSpecification":
         reserved, rest = ReservedKeys.take(table, loader)
-        parameters = bind(reserved.function, rest, reserved.argument.names)
+        offered = reserved.argument.offered_names
+        for key in offered:
+            if key in rest:
+                raise InputError.about(key, "this comes from `input`. Leave it out.")
+        parameters = bind(reserved.function, rest, reserved.argument.names, supplied=offered)
         return FunctionSpecification(reserved, parameters)
 
     def spelling(self, key: str) -> str:
@@ -138,10 +143,11 @@ class FunctionSpecification(Specification):
     def _parameters_with_defaults(self) -> dict[str, Any]:
         inputs = self._reserved.argument.names
         declared, _ = keywords_of(self._reserved.function, skip=0 if inputs else 1)
+        not_its_own = (*inputs, *self._reserved.argument.offered_names, *RESERVED)
         defaults = {
             key: each.default
             for key, each in declared.items()
-            if each.default is not each.empty and key not in (*inputs, *RESERVED)
+            if each.default is not each.empty and key not in not_its_own
         }
         return defaults | self._parameters
 

@@ -34,8 +34,7 @@ from qmcstudy.problems.finance.models.model import Model
 from qmcstudy.problems.finance.models.prices import Driver, Prices, constants
 from qmcstudy.problems.problem import Source
 
-MAX_ASSETS = 1024
-_ROUNDING = 1e-12
+MAX_ASSETS = correlations.MAX_MOTIONS
 
 PerAsset = float | tuple[float, ...]
 CurvePerAsset = Level | tuple[Level, ...]
@@ -67,48 +66,6 @@ def _per_asset(
     return BeforeValidator(read)
 
 
-def _correlation(value: Any) -> float | Matrix:
-    if not is_list(value):
-        if abs(real(value)) > 1:
-            raise InputError(f"must be from -1 to 1, not {real(value):g}.")
-        return real(value)
-    if not 1 <= len(value) <= MAX_ASSETS or any(
-        not is_list(row) or len(row) != len(value) for row in value
-    ):
-        raise InputError(
-            "give one number for all pairs, or a square matrix such as [[1, 0.5], [0.5, 1]], "
-            f"of at most {MAX_ASSETS:,} rows."
-        )
-    return _checked(tuple(tuple(map(real, row)) for row in value))
-
-
-@lru_cache(maxsize=16)
-def _checked(rows: Matrix) -> Matrix:
-    matrix = np.array(rows)
-    if np.abs(np.diag(matrix) - 1).max() > correlations.ENTRY_ROUNDING:
-        raise InputError("the diagonal must be all 1. Give correlations, not covariances.")
-    if not correlations.is_symmetric(matrix):
-        raise InputError("the matrix is not symmetric. Give both triangles, equal to each other.")
-    if least := correlations.negative_eigenvalue(matrix):
-        raise InputError(
-            f"the matrix is not positive semi-definite (it has the eigenvalue {least:.3g}), so no "
-            "assets have these correlations. Check the entries, or move them towards 0."
-        )
-    return rows
-
-
-@lru_cache(maxsize=16)
-def _repaired(rows: Matrix) -> Matrix:
-    return tuple(map(tuple, correlations.repaired(np.array(rows), _ROUNDING).tolist()))
-
-
-@lru_cache(maxsize=16)
-def _equal_correlations(assets: int, correlation: float) -> Matrix:
-    return tuple(
-        tuple(1.0 if a == b else correlation for b in range(assets)) for a in range(assets)
-    )
-
-
 class BlackScholes(Model):
     name = "black-scholes"
     summary = "geometric Brownian motion, for one asset or several correlated ones"
@@ -120,7 +77,7 @@ class BlackScholes(Model):
     ]
     dividend_yield: Annotated[CurvePerAsset, _per_asset(read_rate)] = 0.0
     assets: Annotated[Whole, Field(ge=1, le=MAX_ASSETS)] | None = None
-    correlation: Annotated[float | Matrix, BeforeValidator(_correlation)] = 0.0
+    correlation: correlations.Correlation = 0.0
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -134,13 +91,7 @@ class BlackScholes(Model):
                 "there is only one asset, so it would have no effect. "
                 "Set `assets`, or leave it out.",
             )
-        others = self.asset_count - 1
-        if isinstance(self.correlation, float) and self.correlation * others < -1 - _ROUNDING:
-            raise InputError.about(
-                "correlation",
-                f"{self.correlation:g} between all pairs of {others + 1} assets is "
-                f"not positive semi-definite. It must be at least -1/{others}.",
-            )
+        correlations.check_common(self.correlation, self.asset_count, "assets")
         return self
 
     def _sizes(self) -> dict[str, int]:
@@ -170,10 +121,7 @@ class BlackScholes(Model):
 
     @property
     def _correlations(self) -> Matrix:
-        rho = self.correlation
-        if isinstance(rho, tuple):
-            return _repaired(rho)
-        return _equal_correlations(self.asset_count, rho)
+        return correlations.matrix_of(self.correlation, self.asset_count)
 
     @property
     def lowest_volatility(self) -> float:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from qmcstudy.errors import InputError
+from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage
 from qmcstudy.problems.problem import Coordinates, Source
 from qmcstudy.problems.protocols import HasPath
@@ -16,6 +18,23 @@ class Argument:
     dimension: int | None = None
     #: What a store knows it by.
     identity: Any = "uniform"
+    #: The keys of `offered`.
+    offered_names: tuple[str, ...] = ()
+
+    def check(self, dimension: int) -> None:
+        """Raise InputError for a dimension that it cannot have."""
+        if self.dimension not in (None, dimension):
+            raise InputError(
+                f"there are {self.dimension} inputs. Leave the dimension out of [grid]."
+            )
+
+    def shape(self, dimension: int) -> tuple[int, ...]:
+        """Return the shape of one point, as the function gets it."""
+        return (-1,)
+
+    def offered(self, dimension: int) -> dict[str, Floats]:
+        """Return the further arrays that the function gets by keyword, if it names them."""
+        return {}
 
     def stage(self, source: Source) -> Stage:
         """Return what the function is called on, with a row for each input."""

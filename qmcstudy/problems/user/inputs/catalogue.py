@@ -10,6 +10,7 @@ from qmcstudy.problems.user.distributions import read_input
 from qmcstudy.problems.user.inputs.argument import Argument, Normal
 from qmcstudy.problems.user.inputs.bounds import gives_bounds, read_bounds
 from qmcstudy.problems.user.inputs.brownian import Brownian
+from qmcstudy.problems.user.inputs.brownian_factors import read_brownian_factors
 from qmcstudy.problems.user.inputs.gaussian_copula import read_gaussian_copula
 from qmcstudy.problems.user.inputs.independent import Independent
 from qmcstudy.problems.user.inputs.marginals import read_marginals
@@ -24,6 +25,7 @@ _BY_WORD = {"uniform": Argument, "normal": Normal, "brownian": Brownian, "prices
 _JOINT: dict[str, Callable[[Mapping[str, Any]], Argument]] = {
     "multivariate_normal": read_multivariate_normal,
     "gaussian-copula": read_gaussian_copula,
+    "brownian": read_brownian_factors,
 }
 
 
