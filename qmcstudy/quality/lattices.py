@@ -12,17 +12,15 @@ from qmcstudy.errors import InputError, StudyWarning
 from qmcstudy.inputs.numbers import size, whole_between
 from qmcstudy.inputs.parameters import where
 from qmcstudy.kernels.jit import Floats
-from qmcstudy.quality.lattice_weights import read_alpha, read_weight_set, read_weight_sets
 from qmcstudy.sequences.catalogue import SEQUENCES, points, read_sequence
 from qmcstudy.sequences.lattice_search import (
     WeightSet,
     default_weights,
-    embedded_search,
-    fixed_search,
     fourier_kernel,
-    robust_search,
+    search,
     search_limit,
 )
+from qmcstudy.sequences.lattice_weights import read_alpha, read_weight_set, read_weight_sets
 from qmcstudy.sequences.sequence import MAX_DIMENSION, Sequence, require_size
 
 #: The most n x dimension in a search, which then takes up to an hour.
@@ -152,13 +150,9 @@ def lattice_components(
     if weights is None:
         weights = default_weights(dimension) if order_weights is None else 1
     sets = read_weight_sets(weights, order_weights, dimension, alpha)
-    embedded = embedded and n.bit_count() == 1
     if len(sets) > 1 or order_weights is not None:
         _check_memory(n, sets)
-        return robust_search(n, sets, alpha, embedded)
-    if embedded:
-        return embedded_search(n.bit_length() - 1, sets[0].products, alpha)
-    return fixed_search(n, sets[0].products, alpha)
+    return search(n, sets, alpha, embedded)
 
 
 def _check_memory(n: int, sets: list[WeightSet]) -> None:

@@ -21,7 +21,7 @@ import scipy.fft
 from qmcstudy.kernels.jit import Floats, Integers
 from qmcstudy.sequences.primes import factorise, powers_modulo
 
-#: The weights scale / j^decay of the shipped vector, and of every search that a study starts.
+#: The weights scale / j^decay of the shipped vector, and of a study's searches by default.
 SCALE, DECAY = 0.1, 1.0
 
 #: The relative error allowed for in a correlation by FFT: eight units in the last place.
@@ -124,6 +124,16 @@ class OrderWeightedOrbit(Orbit):
     def include(self, exponents: tuple[int, ...], weight: float) -> None:
         self._symmetric[1:] += self._weighted_kernel(exponents, weight) * self._symmetric[:-1]
         self.excess = np.tensordot(self._orders[1:], self._symmetric[1:], 1)
+
+
+def search(n: int, sets: list[WeightSet], alpha: int, embedded: bool) -> Iterator[int]:
+    """Components by the quickest search that takes these weights. Only 2^m can be embedded."""
+    embedded = embedded and n.bit_count() == 1
+    if len(sets) > 1 or sets[0].orders is not None:
+        return robust_search(n, sets, alpha, embedded)
+    if embedded:
+        return embedded_search(n.bit_length() - 1, sets[0].products, alpha)
+    return fixed_search(n, sets[0].products, alpha)
 
 
 def fixed_search(n: int, weights: Floats, alpha: int) -> Iterator[int]:

@@ -25,7 +25,7 @@ def test_a_searched_vector_loads_as_a_table(arguments, options, tmp_path):
     (tmp_path / "z.txt").write_text(run(lattice, "-d", "4", "-n", "2^9", *arguments))
     family = read_sequence({"kind": "lattice", "table": "z.txt"}, tmp_path)
     assert family.capacity == 512
-    assert family.rule.vectors[0].tolist() == search_lattice(4, 512, **options)
+    assert family.rule(4).vectors[0].tolist() == search_lattice(4, 512, **options)
 
 
 def test_two_ways_to_give_weights_are_refused_together():

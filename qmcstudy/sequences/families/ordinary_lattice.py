@@ -1,4 +1,4 @@
-"""The `lattice` family: the shipped extensible vector, or a user's rule of any rank."""
+"""The `lattice` family: the shipped vector, one searched for by weights, or a user's rule."""
 
 import math
 from functools import cache, lru_cache
@@ -13,8 +13,10 @@ from qmcstudy.inputs.numbers import size
 from qmcstudy.inputs.parameters import Table, Wholes, is_list, listed
 from qmcstudy.inputs.text import TableFile
 from qmcstudy.sequences.lattice_rule import LatticeRule
+from qmcstudy.sequences.lattice_search import search
 from qmcstudy.sequences.modes import SHIFTS
 from qmcstudy.sequences.primes import factorise
+from qmcstudy.sequences.searched_weights import ALPHA, SearchWeights, Weights, search_weights
 from qmcstudy.sequences.sequence import (
     MAX_DIMENSION,
     MAX_FIXED_SIZE,
@@ -25,6 +27,13 @@ from qmcstudy.sequences.sequence import (
     require_size,
 )
 from qmcstudy.sequences.tables.vectors import read_lattice
+
+#: A search serves every power of two up to this, unless `modulus` says otherwise. It cannot follow
+#: the study's n, since the points must stay the same when a store is extended.
+_SEARCHED_MODULUS = 2**20
+#: Every worker repeats a search, so it is refused above this modulus, or this modulus x dimension
+#: x arrays held. Order weights alone are limited by memory, to 512 MiB.
+_MAX_SEARCHED_MODULUS, _MAX_SEARCH_WORK, _MAX_NUMBERS_HELD = 2**24, 2**30, 2**26
 
 
 def _nested(value: Any) -> list[Any]:
@@ -68,6 +77,12 @@ def _given(vectors: tuple[tuple[int, ...], ...], moduli: tuple[int, ...]) -> Lat
     return LatticeRule(np.array(reduced, np.int64), moduli)
 
 
+@lru_cache(maxsize=16)
+def _searched(weights: SearchWeights, dimension: int, n: int, embedded: bool) -> LatticeRule:
+    vector = list(search(n, [weights.at(dimension)], ALPHA, embedded))
+    return LatticeRule(np.array([vector], np.int64), (n,))
+
+
 def _independent(rows: list[list[int]], p: int) -> bool:
     """Whether the rows are linearly independent modulo the prime p, by Gaussian elimination."""
     while rows:
@@ -84,7 +99,7 @@ def _independent(rows: list[list[int]], p: int) -> bool:
 
 class Lattice(Sequence):
     kind = "lattice"
-    summary = "an extensible rank-1 lattice in base 2, or a rule from a `table` or a `vector`"
+    summary = "an extensible rank-1 lattice in base 2, or a rule by `weights`, `table` or `vector`"
     randomisations = SHIFTS
     is_lattice = True
 
@@ -94,8 +109,19 @@ class Lattice(Sequence):
     #: Whether a vector for n = 2^m is good at the smaller powers of 2. If not, n must be 2^m.
     embedded: StrictBool = True
 
+    #: With either of these, the vector is searched for when the study runs.
+    weights: Weights | None = None
+    order_weights: Weights | None = None
+
+    @property
+    def _search_weights(self) -> SearchWeights | None:
+        return search_weights(self.weights, self.order_weights)
+
     @model_validator(mode="after")
     def _is_one_rule(self) -> Self:
+        if self._search_weights:
+            self._check_is_searchable(self._search_weights)
+            return self
         if self.table is not None and self.modulus is not None:
             if len(self.modulus) != 1 or not 2 <= self.modulus[0] <= MAX_FIXED_SIZE:
                 raise InputError(f"a table takes one modulus, from 2 to {size(MAX_FIXED_SIZE)}.")
@@ -103,11 +129,32 @@ class Lattice(Sequence):
             raise InputError("`vector` and `modulus` go together, as in [1, 21] and 34. Give both.")
         if self.table is not None and self.vector is not None:
             raise InputError("`table` and `vector` each give the whole rule. Keep one.")
-        _ = self.rule  # Reading it now reports a fault in it before any work starts.
+        _ = self._whole_rule  # Reading it now reports a fault in it before any work starts.
         return self
 
+    def _check_is_searchable(self, weights: SearchWeights) -> None:
+        if self.table is not None or self.vector is not None:
+            raise InputError("weights are for a search, which a `table` or `vector` replaces.")
+        if len(self._moduli) != 1 or not 2 <= self.capacity <= _MAX_SEARCHED_MODULUS:
+            raise InputError(
+                f"a search takes one modulus, from 2 to {size(_MAX_SEARCHED_MODULUS)}."
+            )
+        weights.check(1)
+
     @property
-    def rule(self) -> LatticeRule:
+    def _moduli(self) -> tuple[int, ...]:
+        if self._search_weights:
+            return (_SEARCHED_MODULUS,) if self.modulus is None else self.modulus
+        return self._whole_rule.moduli
+
+    def rule(self, dimension: int) -> LatticeRule:
+        """The rule in its first coordinates."""
+        if weights := self._search_weights:
+            return _searched(weights, dimension, self.capacity, self.embedded)
+        return LatticeRule(self._whole_rule.vectors[:, :dimension], self._moduli)
+
+    @property
+    def _whole_rule(self) -> LatticeRule:
         if self.vector is not None and self.modulus is not None:
             return _given(self.vector, self.modulus)
         if self.table is None:
@@ -118,17 +165,35 @@ class Lattice(Sequence):
 
     @property
     def extensible(self) -> bool:
-        return self.embedded and len(self.rule.moduli) == 1 and self.capacity.bit_count() == 1
+        return self.embedded and len(self._moduli) == 1 and self.capacity.bit_count() == 1
 
     @property
     def capacity(self) -> int:
-        return self.rule.size
+        return math.prod(self._moduli)
 
     @property
     def max_dimension(self) -> int:
-        return min(int(self.rule.vectors.shape[1]), MAX_DIMENSION)
+        if weights := self._search_weights:
+            return min(weights.max_dimension, MAX_DIMENSION)
+        return min(int(self._whole_rule.vectors.shape[1]), MAX_DIMENSION)
+
+    def _check_search(self, weights: SearchWeights, dimension: int, n: int) -> None:
+        weights.check(dimension)
+        if self.extensible and n > self.capacity:
+            raise InputError(
+                f"the search serves n up to its modulus, {size(self.capacity)}, not {size(n)}. "
+                "Give a larger `modulus`."
+            )
+        held = self.capacity * weights.arrays_held(dimension)
+        if held > _MAX_NUMBERS_HELD or held * dimension > _MAX_SEARCH_WORK:
+            raise InputError(
+                f"a search with the modulus {size(self.capacity)} is too large for every worker to "
+                "repeat. Give the largest n as `modulus`, or a `table` from `qmcstudy lattice`."
+            )
 
     def check(self, dimension: int, n: int) -> None:
+        if weights := self._search_weights:
+            self._check_search(weights, dimension, n)
         if not self.extensible:
             require_size(n, [self.capacity], "this lattice rule has one size")
         super().check(dimension, n)
@@ -137,7 +202,7 @@ class Lattice(Sequence):
         return nearest_power(2, n) if self.extensible else n
 
     def generator(self, request: Request) -> Fill:
-        rule = LatticeRule(self.rule.vectors[:, : request.dimension], self.rule.moduli)
+        rule = self.rule(request.dimension)
         if self.extensible:
             return rule.sequence_generator(request.randomisation)
         return rule.generator(request.randomisation, request.midpoints)

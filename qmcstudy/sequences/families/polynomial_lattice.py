@@ -6,16 +6,19 @@ is w(x) = 2 - 6 * 2^floor(log2 x). The non-zero residues are the powers of x, so
 """
 
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
+from pydantic import model_validator
 
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.numbers import size as readable
 from qmcstudy.inputs.parameters import Table
 from qmcstudy.kernels.jit import Floats, Integers, Words, kernel
 from qmcstudy.sequences.binary_family import MOST_MIDPOINT_CELLS, BinaryFamily, at_midpoints
-from qmcstudy.sequences.lattice_search import Orbit, default_weights
+from qmcstudy.sequences.lattice_search import Orbit, OrderWeightedOrbit, WeightSet, default_weights
 from qmcstudy.sequences.polynomials import times_x
+from qmcstudy.sequences.searched_weights import SearchWeights, Weights, search_weights
 from qmcstudy.sequences.sequence import MAX_DIMENSION, MAX_FIXED_SIZE, Fill, Request, require_size
 from qmcstudy.sequences.tables.vectors import PolynomialRule, read_polynomial_lattice
 
@@ -55,13 +58,23 @@ def _direct_sum(excess: Floats, walsh: Floats, exponent: int) -> float:
 
 
 @lru_cache(maxsize=64)
-def search_polynomial_rule(degree: int, count: int) -> PolynomialRule:
-    """Each component is the least polynomial among those that tie for the best merit."""
+def search_polynomial_rule(
+    degree: int, count: int, given: SearchWeights | None = None, interlacing: int = 1
+) -> PolynomialRule:
+    """Each component is the least polynomial among those that tie for the best merit.
+
+    A weight that is given for a coordinate goes to each of the components interlaced into it.
+    """
+    weights = WeightSet(default_weights(count))
+    if given:
+        products, orders = given.at(count // interlacing)
+        weights = WeightSet(np.repeat(products, interlacing), orders)
     modulus, powers = _powers_of_x(degree)
     bit_lengths = np.frexp(powers)[1]
-    orbit = Orbit(2 - np.ldexp(3.0, bit_lengths - degree))  # w at each residue over the modulus
+    walsh = 2 - np.ldexp(3.0, bit_lengths - degree)  # w at each residue over the modulus
+    orbit = Orbit(walsh) if weights.orders is None else OrderWeightedOrbit(walsh, weights.orders)
     exponents: list[int] = []
-    for weight in default_weights(count):
+    for weight in weights.products:
         chosen = _best_exponent(orbit, powers) if exponents else 0
         orbit.include((chosen,), weight)
         exponents.append(chosen)
@@ -74,6 +87,8 @@ def _best_exponent(orbit: Orbit, powers: Integers) -> int:
     The FFT's last bits vary by machine, so it only draws up a shortlist for direct sums.
     """
     tolerance = _TIED_SUMS * np.sqrt(len(powers)) * np.abs(orbit.excess).max()
+    if tolerance == 0:  # Only single coordinates have weight, so every polynomial ties.
+        return 0
     sums = orbit.sums()
     shortlist = np.flatnonzero(sums <= sums.min() + 2 * tolerance)
     if len(shortlist) > 1:
@@ -103,6 +118,23 @@ class PolynomialLattice(BinaryFamily):
     summary = "a polynomial lattice rule of n = 2^m points, searched for or from a `table`"
 
     table: Table | None = None
+    #: The weights of the search, in place of its usual ones.
+    weights: Weights | None = None
+    order_weights: Weights | None = None
+
+    @property
+    def _search_weights(self) -> SearchWeights | None:
+        return search_weights(self.weights, self.order_weights)
+
+    @model_validator(mode="after")
+    def _has_usable_weights(self) -> Self:
+        if weights := self._search_weights:
+            if self.table is not None:
+                raise InputError("weights are for a search, which a `table` replaces.")
+            if self.order_weights is not None and self.order > 1:
+                raise InputError("order_weights do not go with interlacing. Use weights alone.")
+            weights.check(1)
+        return self
 
     @property
     def extensible(self) -> bool:
@@ -131,18 +163,23 @@ class PolynomialLattice(BinaryFamily):
             return
         below = 1 << (n.bit_length() - 1)
         require_size(n, [below, 2 * below], "a polynomial lattice has 2^m points")
-        if n > MAX_SEARCHED_SIZE or n * dimension * self.order > MAX_SEARCH_WORK:
+        components = dimension * self.order
+        if weights := self._search_weights:
+            weights.check(dimension)
+            components *= weights.arrays_held(dimension)
+        if n > MAX_SEARCHED_SIZE or n * components > MAX_SEARCH_WORK:
             raise InputError(
                 f"the search for a polynomial lattice takes n up to {readable(MAX_SEARCHED_SIZE)}, "
-                f"and n x dimension x interlacing up to {readable(MAX_SEARCH_WORK)}. "
-                "Lower them, or give a `table`."
+                f"and n x dimension x interlacing up to {readable(MAX_SEARCH_WORK)}, or less "
+                "with order_weights. Lower them, or give a `table`."
             )
 
     def matrices(self, count: int, size: int) -> Words:
         if self.table is not None:
             return polynomial_matrices(read_polynomial_lattice(self.table), count)
         degree = max(size.bit_length() - 1, 1)
-        return polynomial_matrices(search_polynomial_rule(degree, count), count)
+        rule = search_polynomial_rule(degree, count, self._search_weights, self.order)
+        return polynomial_matrices(rule, count)
 
     def generator(self, request: Request) -> Fill:
         fill = super().generator(request)

@@ -16,7 +16,7 @@ from qmcstudy.sequences.lattice_search import default_weights, embedded_search, 
 from qmcstudy.sequences.sequence import Request
 from tests.sequences.oracles import as_set, merit, radical_inverse
 
-SHIPPED = read_sequence("lattice").rule.vectors[0]
+SHIPPED = read_sequence("lattice").rule(1024).vectors[0]
 
 
 def least_of_best(scores):
