@@ -18,8 +18,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from qmcstudy.errors import InputError
+from qmcstudy.inputs.names import quote, suggest
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import tile_points
+from qmcstudy.measure.heavy_tails import has_heavy_tails
 from qmcstudy.measurements import Arrays, Evaluator
 from qmcstudy.problems.pilot_points import pilot_uniforms
 
@@ -44,6 +47,8 @@ _TINY = 1e-300
 #: These are measured for each coordinate, and for each order. Everything else is one number.
 BY_COORDINATE = ("first_order", "total", "explained")
 BY_ORDER = ("order_share",)
+#: These say what to warn of: whether the tails are heavy, and which quantities there are.
+IS_HEAVY_TAILED, QUANTITY_PLACE = "is heavy-tailed", "place of quantity:"
 
 #: The integrand's values at a tile of uniforms.
 _Integrand = Callable[[Floats], Floats]
@@ -56,26 +61,34 @@ class _Estimated(NamedTuple):
 
 @dataclass(frozen=True)
 class Anova:
-    """Finds the shares of the first quantity's variance. A constant's shares are NaN.
-
-    It takes about (5 dimension + 80) n evaluations a replicate.
-    """
+    """Finds the shares of one quantity's variance. A constant's shares are NaN."""
 
     n: int
     replicates: int
+    #: None is the first.
+    quantity: str | None = None
 
     @property
     def name(self) -> str:
-        return f"anova of {self.replicates} replicates of {self.n} points"
+        return f"anova of {self.quantity!r}, by {self.replicates} replicates of {self.n} points"
 
     def measure(self, integrand: Evaluator) -> Arrays:
-        def first_quantity(x: Floats) -> Floats:
-            return integrand.values(x, integrand.quantities[:1]).ravel()
+        chosen = self.quantity or integrand.quantities[0]
+        if chosen not in integrand.quantities:
+            hint = suggest(chosen, integrand.quantities)
+            raise InputError(f"there is no quantity {quote(chosen)}. {hint}")
 
-        return _anova(first_quantity, integrand.dimension, self.n, self.replicates, integrand.seed)
+        def values(x: Floats) -> Floats:
+            return integrand.values(x, [chosen]).ravel()
+
+        found = _anova(values, integrand.dimension, self.n, self.replicates, integrand.seed)
+        places = enumerate(integrand.quantities)
+        return found | {QUANTITY_PLACE + name: np.array(float(at)) for at, name in places}
 
 
-def _pick_and_freeze_sums(f: _Integrand, a: Floats, b: Floats, centre: float) -> Floats:
+def _pick_and_freeze_sums(
+    f: _Integrand, a: Floats, b: Floats, at_a: Floats, at_b: Floats, centre: float
+) -> Floats:
     """Three rows of sums over the points, with a column for each coordinate j.
 
     They are the variance of the term in j alone, that of all terms that involve j, and that of all
@@ -83,7 +96,6 @@ def _pick_and_freeze_sums(f: _Integrand, a: Floats, b: Floats, centre: float) ->
     variance.
     """
     dimension = len(a)
-    at_a, at_b = f(a), f(b)
     sums = np.zeros((3, dimension + 1))
     only_j_moved, later_moved = a.copy(), b.copy()
     for j in range(dimension):
@@ -204,15 +216,22 @@ def _truncation_dimension(explained: Floats) -> float:
     return float(enough[0] + 1) if len(enough) else math.nan
 
 
-def _anova(f: _Integrand, dimension: int, n: int, replicates: int, seed: int) -> Arrays:
+def _anova(f: _Integrand, dimension: int, n: int, replicates: int, seed: int) -> dict[str, Floats]:
     width = tile_points(dimension)
-    centre = float(np.mean(f(pilot_uniforms(seed, "anova centre", dimension, width))))
+    sample = f(pilot_uniforms(seed, "anova centre", dimension, width))
+    centre = float(np.mean(sample))
+    scale = float(np.abs(sample - centre).max()) or 1.0
+    power_sums = np.zeros(4)
     sums = np.zeros((replicates, 3, dimension + 1))
     for replicate in range(replicates):
         for start in range(0, n, width):
             count = min(width, n - start)
             x = pilot_uniforms(seed, f"anova {replicate}", 2 * dimension, count, start)
-            sums[replicate] += _pick_and_freeze_sums(f, x[::2].copy(), x[1::2].copy(), centre)
+            a, b = x[::2].copy(), x[1::2].copy()
+            at_a, at_b = f(a), f(b)
+            sums[replicate] += _pick_and_freeze_sums(f, a, b, at_a, at_b, centre)
+            scaled = (np.append(at_a, at_b) - centre) / scale
+            power_sums += [np.sum(scaled**power) for power in (1, 2, 3, 4)]
     variances = sums[:, 1, -1] / n
     wholes = variances[:, None]
     if variances.mean() <= (_ROUNDING * centre) ** 2:
@@ -231,6 +250,7 @@ def _anova(f: _Integrand, dimension: int, n: int, replicates: int, seed: int) ->
 
     low, high = _superposition_bounds(shares, mean_dimension, dimension)
     margin = stdtrit(replicates - 1, (1 + _CONFIDENCE) / 2) * explained.stderr
+    sampled = 2 * n * replicates
     found = {
         **_with_stderr("variance", _ratio(variances, np.ones(replicates))),
         **_with_stderr("first_order_share", _Estimated(shares.value[0], shares.stderr[0])),
@@ -245,6 +265,7 @@ def _anova(f: _Integrand, dimension: int, n: int, replicates: int, seed: int) ->
         **_with_stderr("total", total_indices),
         **_with_stderr("explained", explained),
         **_with_stderr("order_share", shares),
+        IS_HEAVY_TAILED: float(has_heavy_tails(power_sums / sampled, sampled)),
     }
     return {name: np.array(value) for name, value in found.items()}
 

@@ -3,6 +3,7 @@
 import json
 import math
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,22 @@ from qmcstudy.cells import IntegrandKey, Points
 from qmcstudy.errors import InputError, StudyWarning
 from qmcstudy.execution.run import check_is_study
 from qmcstudy.inputs.axis_label import Label
-from qmcstudy.inputs.names import unclashing
+from qmcstudy.inputs.names import quote, unclashing
 from qmcstudy.inputs.numbers import whole_between
 from qmcstudy.inputs.parameters import where
-from qmcstudy.measure.anova import BY_COORDINATE, BY_ORDER, MAX_ORDER, Anova
+from qmcstudy.measure.anova import (
+    BY_COORDINATE,
+    BY_ORDER,
+    IS_HEAVY_TAILED,
+    MAX_ORDER,
+    QUANTITY_PLACE,
+    Anova,
+)
+from qmcstudy.measure.heavy_tails import HEAVY_TAILS
 from qmcstudy.measure.running import measure_all
 from qmcstudy.measurements import Arrays, Order
 from qmcstudy.problems.problem import Problem
-from qmcstudy.problems.protocols import HasNamedInputs
+from qmcstudy.problems.protocols import HasCorrelatedInputs, HasNamedInputs
 from qmcstudy.study.identity import description
 from qmcstudy.study.study import Study
 
@@ -30,6 +39,15 @@ MAX_REPLICATES = 1024
 #: This keeps each variable of the result within 128 MiB.
 _MAX_ENTRIES = 2**24
 
+_CONSTANT = (
+    "the integrand did not vary on these points, so it has no effective dimension. If its payoff "
+    "is rare, raise n."
+)
+_CORRELATED = (
+    "the inputs are correlated, so these indices are of the independent coordinates that they are "
+    "made from, and not of the inputs. For those, use sobol_indices."
+)
+
 Axes = dict[str, tuple[Label, ...]]
 
 
@@ -38,14 +56,17 @@ def effective_dimension(
     n: int | str = 1024,
     replicates: int = 16,
     *,
+    quantity: str | None = None,
     scheduler: Any = None,
     workers: int | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """How few coordinates, and how few interactions, make up the variance of `value`.
+    """How few coordinates, and how few interactions, make up the variance of a quantity.
 
-    The result has the study's axes but for sequence, randomisation and n, which play no part. It
-    takes about (5 dimension + 80) * n * replicates evaluations for each, on scrambled Sobol points.
+    The result has the study's axes but for sequence, randomisation and n, which play no part. In
+    dimension d, each integrand takes up to (2 d + 2 + max(5 d, 80)) * max(n, 64) * replicates
+    evaluations on scrambled Sobol points, and up to 8,192 more for its mean. For the inputs of a
+    costly function, use `sobol_indices`, which takes far fewer and measures every output.
 
     With s_u the variance of the ANOVA term in the coordinates u, the mean dimension is
     sum(|u| s_u) / sum(s_u). The truncation and superposition dimensions are those of Caflisch,
@@ -59,6 +80,7 @@ def effective_dimension(
         study: the integrands to measure.
         n: the points in each replicate.
         replicates: they give the standard errors.
+        quantity: the one to measure; by default the first, which is usually `value`.
         scheduler: as for `run`. Each integrand is one task.
         workers: as for `run`.
         progress: as for `run`.
@@ -85,17 +107,20 @@ def effective_dimension(
     _check_size(largest, math.prod(map(len, axes.values())))
 
     one_for_each_integrand = {cell.integrand: cell for cell in study.cells()}
-    orders = [Order(cell, Anova(n, replicates)) for cell in one_for_each_integrand.values()]
+    if not isinstance(quantity, str | None):
+        raise InputError(f"quantity: give the name of one quantity, not {quote(quantity)}.")
+    anova = Anova(n, replicates, quantity)
+    orders = [Order(cell, anova) for cell in one_for_each_integrand.values()]
     measured = measure_all(study, orders, scheduler, workers, progress)
-    found = dict(zip(one_for_each_integrand, measured, strict=True))
-    for key, arrays in found.items():
-        if np.isnan(arrays["mean_dimension"]):
-            warnings.warn(
-                f"{study.definitions.describe(key)}: the integrand did not vary on these points, "
-                "so it has no effective dimension. If its payoff is rare, raise n.",
-                StudyWarning,
-                stacklevel=2,
-            )
+    found: dict[IntegrandKey, Arrays] = {}
+    said = set()
+    for key, arrays in zip(one_for_each_integrand, measured, strict=True):
+        for text in _warnings(study.integrand(key).problem, arrays, quantity):
+            if text not in said or text == _CONSTANT:
+                warnings.warn(f"{study.definitions.describe(key)}: {text}", StudyWarning, 2)
+            said.add(text)
+        for_warnings = (IS_HEAVY_TAILED, QUANTITY_PLACE)
+        found[key] = {name: x for name, x in arrays.items() if not name.startswith(for_warnings)}
     results = _labelled(study, axes, found, largest)
     results.attrs = {
         "n": n,
@@ -104,6 +129,26 @@ def effective_dimension(
         "study": json.dumps(description(study)),
     }
     return _with_input_names(results, study, axes, list(found))
+
+
+def _warnings(problem: Problem, arrays: Arrays, quantity: str | None) -> Iterator[str]:
+    if np.isnan(arrays["mean_dimension"]):
+        yield _CONSTANT
+    elif arrays[IS_HEAVY_TAILED]:
+        yield HEAVY_TAILS
+    correlated = problem.offers(HasCorrelatedInputs)
+    if correlated and correlated.correlated_groups:
+        yield _CORRELATED
+    # A quantity with no stated role is one that a user's function returns.
+    places = {k.removeprefix(QUANTITY_PLACE): x for k, x in arrays.items() if QUANTITY_PLACE in k}
+    roles = problem.roles()
+    outputs = [name for name in places if roles.get(name, "value") == "value"]
+    if quantity is None and len(outputs) > 1:
+        first = min(places, key=lambda name: float(places[name]))
+        yield (
+            f"only {quote(first)} is measured, of {len(outputs):,} quantities. Name another as "
+            "quantity, or use sobol_indices, which measures them all."
+        )
 
 
 def _place(study: Study, axes: Axes, key: IntegrandKey) -> tuple[int, ...]:

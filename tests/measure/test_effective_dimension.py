@@ -61,6 +61,7 @@ def test_error_bars_have_the_size_of_the_errors():
 
 
 @pytest.mark.parametrize(("a", "dimension"), [(0, 1), (0, 3), (0, 20), (2, 8), (9, 8), (99, 8)])
+@pytest.mark.filterwarnings("ignore:.*heavy tails")  # A product of 20 factors has them.
 def test_the_superposition_dimension_lies_within_its_bounds(a, dimension):
     by_order = np.poly(np.full(dimension, -1 / 3 / (1 + a) ** 2))[1:]
     truth = np.argmax(by_order.cumsum() >= 0.99 * by_order.sum()) + 1
@@ -109,3 +110,44 @@ def test_faults_are_reported():
         measure({"kind": "product"}, 5000)
     with pytest.raises(qs.InputError, match="n: must be from 16"):
         measure({"kind": "product"}, 2, n=0)
+
+
+def of_normals(function, correlation=0.0):
+    law = {"distribution": "multivariate_normal", "cov": [[1, correlation], [correlation, 1]]}
+    return qs.Study({"function": function, "input": law}, {"n": 1})
+
+
+@pytest.mark.parametrize(
+    ("study", "text"),
+    [
+        (of_normals(lambda x: x[:, 1], 0.9), "not of the inputs"),
+        (of_normals(lambda x: x[:, 0] / x[:, 1]), "heavy tails"),
+        (of_normals(lambda x: x), "only 'value_0' is measured, of 2"),
+    ],
+)
+def test_what_would_mislead_is_warned_of(study, text):
+    with pytest.warns(qs.StudyWarning, match=text):
+        qs.effective_dimension(study, n=256, replicates=4)
+
+
+def test_any_quantity_can_be_measured():
+    study = of_normals(lambda x: x)
+    found = qs.effective_dimension(study, n=64, replicates=2, quantity="value_1")
+    assert found["total"].values.ravel().tolist() == pytest.approx([0, 1])
+    with pytest.raises(qs.RunError, match="no quantity 'delta'"):
+        qs.effective_dimension(study, n=64, replicates=2, quantity="delta")
+
+
+@pytest.mark.parametrize(("d", "n"), [(10, 64), (32, 128)])
+def test_the_documented_count_of_evaluations_is_a_close_bound(d, n):
+    counts = []
+
+    def counted(x):
+        counts.append(len(x))
+        return x.sum(axis=1)
+
+    study = qs.Study({"function": counted}, {"dimension": d, "n": 1})
+    qs.effective_dimension(study, n, 2, scheduler="synchronous")
+    bound = (2 * d + 2 + max(5 * d, 80)) * max(n, 64) * 2 + 8192
+    checks = 32
+    assert 0.9 * bound < sum(counts) <= bound + checks
