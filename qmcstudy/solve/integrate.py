@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -15,7 +15,7 @@ from qmcstudy.solve.answer_warnings import objections, other_warnings
 from qmcstudy.solve.goal import Goal
 from qmcstudy.solve.multilevel import solve_by_levels
 from qmcstudy.solve.quickest import solve_by_quickest
-from qmcstudy.solve.request import Request, read_request
+from qmcstudy.solve.request import Request, read_problem, read_request
 from qmcstudy.solve.trial import Trial
 from qmcstudy.solve.verdict import Shortage, Verdict
 from qmcstudy.stopping.findings import BLIND_SPOT
@@ -28,6 +28,7 @@ def integrate(
     problem: Callable[..., Any] | Mapping[str, Any],
     dimension: int | None = None,
     *,
+    bounds: Sequence[Sequence[float]] | None = None,
     atol: float | Mapping[str, float] | None = None,
     rtol: float | Mapping[str, float] | None = None,
     level: float = 0.95,
@@ -60,6 +61,8 @@ def integrate(
     Args:
         problem: a function of points in the unit cube, or a problem's table as a study takes it.
         dimension: unless the problem implies it, or `refine` has it.
+        bounds: a pair (low, high) for each coordinate, whose ends may be infinite. The answer is
+            then the plain integral of the function over that box.
         atol: the absolute tolerance, for every quantity or as a dict by quantity.
         rtol: the relative tolerance, likewise. Give either, or both. A quantity that is named in
             neither dict has no tolerance.
@@ -85,7 +88,8 @@ def integrate(
     stop = {"atol": atol, "rtol": rtol, "level": level}
     goal = Goal.read(stop, min_evaluations, max_evaluations, max_seconds)
     tables = {"statistics": statistics, "derivatives": derivatives}
-    request = read_request(problem, dimension, methods, refine, tables, seed, folder, goal)
+    table = read_problem(problem, bounds)
+    request = read_request(table, dimension, methods, refine, tables, seed, folder, goal)
     if request.study.statistics:
         goal = goal.for_statistics(request.statistics)
     runner = Runner(request.study.definitions, scheduler, workers, wait, progress)

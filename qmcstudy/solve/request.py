@@ -7,8 +7,8 @@ from typing import Any
 
 from qmcstudy.cells import AXES, Cell
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.names import quote
-from qmcstudy.inputs.parameters import match_keys, where
+from qmcstudy.inputs.names import find, quote
+from qmcstudy.inputs.parameters import listed, match_keys, where
 from qmcstudy.solve.candidates import contenders, method_axes
 from qmcstudy.solve.goal import REPLICATES, Goal
 from qmcstudy.solve.ladder import (
@@ -50,8 +50,20 @@ class Request:
         ]
 
 
+def read_problem(problem: Any, bounds: Any) -> Mapping[str, Any]:
+    """The problem's table, as a study takes it."""
+    table = {"function": problem} if callable(problem) or isinstance(problem, str) else problem
+    if not isinstance(table, Mapping):
+        raise InputError(f"expected a function or one problem's table, not {quote(table)}.")
+    if bounds is None:
+        return table
+    if find("kind", table) or find("input", table):
+        raise InputError("bounds are for a function that has no other `input`. Keep one of them.")
+    return {**table, "input": {"bounds": listed(bounds)}}
+
+
 def read_request(
-    problem: Any,
+    table: Mapping[str, Any],
     dimension: int | None,
     methods: Mapping[str, Any] | None,
     refine: Mapping[str, Any] | None,
@@ -63,9 +75,6 @@ def read_request(
     """`tables` has the keywords that go to the study as they are, such as `statistics`."""
     with where("methods"):
         chosen = match_keys({} if methods is None else methods, METHOD_AXES)
-    table = {"function": problem} if callable(problem) or isinstance(problem, str) else problem
-    if not isinstance(table, Mapping):
-        raise InputError(f"expected a function or one problem's table, not {quote(table)}.")
     refinement = None if refine is None else read_refinement(refine)
     study = _study_of_all_methods(table, dimension, chosen, refinement, tables, seed, folder)
     effort = min(_CHECKED_EFFORT, int(_CHECKED_PART * goal.budget))

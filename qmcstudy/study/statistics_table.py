@@ -12,7 +12,7 @@ from qmcstudy.inputs.code.changes import identify
 from qmcstudy.inputs.code.loading import Loader
 from qmcstudy.inputs.names import choose, quote, suggest
 from qmcstudy.inputs.parameters import match_keys, where
-from qmcstudy.problems.protocols import HasStatistics
+from qmcstudy.problems.protocols import HasJacobian, HasStatistics
 from qmcstudy.problems.specification import Specification
 from qmcstudy.study.axes import read_label
 
@@ -63,6 +63,11 @@ class StatisticsTable:
         for name in self.roles():
             if name in roles:
                 raise InputError(f"the problem has a quantity {quote(name)}. Choose another name.")
+        if self.statistics and specification.problem.offers(HasJacobian):
+            raise InputError(
+                "an integral over bounds has no distribution to take a statistic of. "
+                "Give each input a distribution, such as a uniform one."
+            )
         has_means = specification.problem.offers(HasStatistics) is None
         if self.functions and not has_means:
             raise InputError(f"{specification.kind} has no means to take a function of.")

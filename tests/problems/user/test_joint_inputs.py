@@ -182,3 +182,17 @@ def test_an_input_may_still_be_named_bounds():
 def test_faulty_inputs_are_refused_with_their_cause(given, cause):
     with pytest.raises(qs.InputError, match=cause):
         qs.Study({"function": lambda **named: 0, "input": given}, {"n": 4})
+
+
+def test_integrate_takes_bounds_and_refuses_statistics_of_them():
+    def function(x):
+        return x[:, 0] * np.exp(-(x[:, 1] ** 2))
+
+    box = [(0, 2), (-np.inf, np.inf)]
+    answer = qs.integrate(function, bounds=box, atol=1e-4)
+    assert answer.converged
+    assert answer.estimate == pytest.approx(2 * np.pi**0.5, abs=2e-4)
+    with pytest.raises(qs.InputError, match="no distribution"):
+        qs.integrate(function, bounds=box, atol=1, statistics={"spread": {"kind": "variance"}})
+    with pytest.raises(qs.InputError, match="no other `input`"):
+        qs.integrate({"function": function, "input": "normal"}, bounds=box, atol=1)
