@@ -25,9 +25,13 @@ class Choices:
     warnings: dict[str, None] = field(default_factory=dict)
 
 
-def choose_methods(definitions: Definitions, named: Mapping[str, Any]) -> Choices:
+def choose_methods(
+    definitions: Definitions, named: Mapping[str, Any], own_dimensions: Mapping[str, int]
+) -> Choices:
+    """`own_dimensions` has those that some of a suite's problems state, by their labels."""
     found = Choices()
-    for dimension, values in sorted(_settings(definitions, named), key=lambda each: each[0]):
+    settings = _settings(definitions, named, own_dimensions)
+    for dimension, values in sorted(settings, key=lambda each: each[0]):
         label = definitions.member(values)
         try:
             _add(found, definitions, named, Setting(dimension, values))
@@ -40,10 +44,11 @@ def choose_methods(definitions: Definitions, named: Mapping[str, Any]) -> Choice
 
 
 def _settings(
-    definitions: Definitions, named: Mapping[str, Any]
+    definitions: Definitions, named: Mapping[str, Any], own_dimensions: Mapping[str, int]
 ) -> Iterator[tuple[int, tuple[Label, ...]]]:
     for values, specification in definitions.specifications.items():
         implied, dimensions = specification.problem.implied_dimension, named["dimension"]
+        implied = own_dimensions.get(definitions.member(values), implied)
         if implied and (definitions.suite or not dimensions):
             dimensions = (implied,)
         if not dimensions:

@@ -58,7 +58,17 @@ def read_tables(path: str | os.PathLike[str]) -> dict[str, Any]:
     with where(printable(path)):
         return match_keys(
             _parse(text),
-            ["seed", "replicates", "problem", "grid", "statistics", "derivatives", "stop", "calls"],
+            [
+                "seed",
+                "replicates",
+                "problem",
+                "grid",
+                "statistics",
+                "derivatives",
+                "stop",
+                "calls",
+                "exclude",
+            ],
         )
 
 

@@ -82,6 +82,8 @@ def description(study: Study) -> dict[str, Any]:
     tables = {"problem": plain(study.problem), "grid": plain(study.grid)}
     if study.statistics:
         tables["statistics"] = plain(study.statistics)
+    if study.exclude:
+        tables["exclude"] = plain(study.exclude)
     if study.stop:
         tables["stop"] = study.stop
     if study.calls:

@@ -63,7 +63,8 @@ class StatisticsTable:
         for name in self.roles():
             if name in roles:
                 raise InputError(f"the problem has a quantity {quote(name)}. Choose another name.")
-        if self.statistics and specification.problem.offers(HasJacobian):
+        is_over_a_box = specification.problem.offers(HasJacobian) is not None
+        if self.statistics and is_over_a_box:
             raise InputError(
                 "an integral over bounds has no distribution to take a statistic of. "
                 "Give each input a distribution, such as a uniform one."

@@ -6,13 +6,13 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from qmcstudy.cells import AXES, Cell, IntegrandKey, Method, Setting
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import printable, quote
 from qmcstudy.inputs.numbers import by_quantity, size, whole_between
-from qmcstudy.inputs.parameters import match_keys, where
+from qmcstudy.inputs.parameters import listed, match_keys, where
 from qmcstudy.methods.integrand import Integrand
 from qmcstudy.problems.derivatives.steps import read_steps
 from qmcstudy.problems.protocols import MayBeSlow
@@ -25,13 +25,19 @@ from qmcstudy.study.choices import choose_methods
 from qmcstudy.study.costly_truths import STUDY_ALLOWANCE_SECONDS, costly_truths
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.study.display import html_table, text_table
+from qmcstudy.study.exclusions import axes_in_use, without_excluded
 from qmcstudy.study.grid import lacking, pair_up, read_stop, take_named_axes, typo
 from qmcstudy.study.limits import MAX_CELLS, MAX_ENTRIES, MAX_REPLICATES
 from qmcstudy.study.samples import sample_own_methods
 from qmcstudy.study.statistics_table import StatisticsTable
 from qmcstudy.study.study_warnings import study_warnings
+from qmcstudy.study.suite_table import as_tables
 from qmcstudy.study.sweep import read_sweep, with_all_derivatives
 
+if TYPE_CHECKING:
+    from pandas import DataFrame  # Workers import this module, and need no pandas.
+
+PathName = str | os.PathLike[str]
 Truths = dict[Setting, tuple[dict[str, float], dict[str, float]]]
 
 
@@ -40,7 +46,10 @@ class Study:
 
     The arguments are the tables of a study file, and are all checked here. Files that they name
     are relative to `folder`. Of its attributes, `problem`, `grid`, `replicates`, `seed`, `stop`,
-    `statistics`, `derivatives` and `calls` are public, and give back what was passed in.
+    `statistics`, `derivatives`, `calls` and `exclude` are public, and give back what was passed in.
+
+    `problem` may be a DataFrame, or the path of a CSV file, with a row for each problem of a suite.
+    `exclude` lists tables of labels by axis, and leaves out the cells that match one of them.
 
     `derivatives` gives some keys of the problem a step h each. Every quantity f but the controls
     then has the central difference (f(x + h) - f(x - h)) / 2h in each, named as "d(value)/d(spot)".
@@ -51,7 +60,7 @@ class Study:
 
     def __init__(
         self,
-        problem: Mapping[str, Any] | Sequence[Mapping[str, Any]],
+        problem: "Mapping[str, Any] | Sequence[Mapping[str, Any]] | DataFrame | PathName",
         grid: Mapping[str, Any],
         replicates: int = 32,
         seed: int = 0,
@@ -60,9 +69,11 @@ class Study:
         statistics: Mapping[str, Any] | None = None,
         calls: Mapping[str, Any] | None = None,
         derivatives: Mapping[str, Any] | None = None,
+        exclude: Sequence[Mapping[str, Any]] | None = None,
         folder: str | os.PathLike[str] | None = None,
     ) -> None:
         base = None if folder is None else Path(folder)
+        tables = as_tables(problem, base)
         with where("seed"):
             seed = whole_between(seed, 0, MAX_SEED)
         with where("replicates"):
@@ -85,19 +96,19 @@ class Study:
                 swept[key] = axes.entries(swept[key])
         self.sizes: tuple[int, ...] = named["n"]
         pairs, self.skipped = pair_up(named["sequence"], named["randomisation"])
-        suite = isinstance(problem, list | tuple)
+        suite = isinstance(tables, list | tuple)
         lengths = [
             pairs,
             *(named[axis] or [None] for axis in (*Method._fields, "dimension")),
             *swept.values(),
         ]
-        if (cells := math.prod(map(len, lengths)) * (len(problem) if suite else 1)) > MAX_CELLS:
+        if (cells := math.prod(map(len, lengths)) * (len(tables) if suite else 1)) > MAX_CELLS:
             raise InputError(
                 f"the grid has {cells:,} cells, and the limit is {MAX_CELLS:,}. Split the study."
             )
 
         try:
-            sweep = read_sweep(problem, swept, base)
+            sweep = read_sweep(tables, swept, base)
         except InputError:
             if named["dimension"] is None and typo(swept, "dimension"):
                 raise lacking(swept, "dimension", "16") from None
@@ -124,7 +135,7 @@ class Study:
         with where("[statistics]"):
             for specification in self.definitions.members().values():
                 self.statistics_table.check(specification)
-        self._choices = choose_methods(self.definitions, named)
+        self._choices = choose_methods(self.definitions, named, sweep.dimensions)
         integrands = self._choices.integrands
         self.skipped += self._choices.skipped
         self._cells = tuple(
@@ -138,15 +149,20 @@ class Study:
             "dimension": tuple(sorted({each.setting.dimension for each in integrands})),
             **sweep.axes,
         }
+        self.exclude = [] if exclude is None else listed(exclude)
+        if self.exclude:
+            with where("exclude"):
+                self._cells = without_excluded(
+                    self._cells, exclude, self.axes, self.definitions.swept
+                )
+            self.axes = axes_in_use(self.axes, self._cells, self.definitions.swept)
         self._check_calls()
         self._check_size()
         self._check_sequences()
         self.samples = sample_own_methods(self.definitions, self._cells, self.sizes[0])
         self._truths = self._find_truths()
         self._costly_truths: dict[Setting, dict[str, float]] = {}
-        self._problem: Any = (
-            dict(problem) if isinstance(problem, Mapping) else [*map(dict, problem)]
-        )
+        self._problem: Any = dict(tables) if isinstance(tables, Mapping) else [*map(dict, tables)]
         self._grid = dict(grid)
 
     @property
@@ -218,7 +234,7 @@ class Study:
     def _find_truths(self) -> Truths:
         truths: Truths = {}
         with where("[problem]"):
-            for setting in dict.fromkeys(each.setting for each in self._choices.integrands):
+            for setting in dict.fromkeys(cell.setting for cell in self._cells):
                 problem = self.definitions.problem(setting)
                 truths[setting] = problem.exact(setting.dimension), problem.limit(setting.dimension)
         return truths

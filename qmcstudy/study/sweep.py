@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from qmcstudy.cells import AXES, SUITE_AXIS, describe
 from qmcstudy.errors import InputError, UnknownKey
 from qmcstudy.inputs.code.loading import Loader
 from qmcstudy.inputs.names import choose, find, nearest, quote
+from qmcstudy.inputs.numbers import whole_between
 from qmcstudy.inputs.parameters import match_keys, where
 from qmcstudy.problems.catalogue import PROBLEMS
 from qmcstudy.problems.derivatives.reading import has_key, with_derivatives
@@ -21,13 +22,14 @@ from qmcstudy.problems.derivatives.steps import Steps
 from qmcstudy.problems.specification import BuiltInSpecification, Specification
 from qmcstudy.problems.user.function_specification import FunctionSpecification
 from qmcstudy.problems.user.payoff_specification import PayoffSpecification, takes_prices
+from qmcstudy.sequences.sequence import MAX_DIMENSION
 from qmcstudy.study import axes
 from qmcstudy.study.axes import Label
 from qmcstudy.study.limits import RESERVED_NAMES
 
 _TOP_LEVEL_KEYS = ("seed", "replicates")
 #: These belong at the top too, but a user's function may have a parameter of the same name.
-_TOP_LEVEL_TABLES = ("derivatives",)
+_TOP_LEVEL_TABLES = ("derivatives", "exclude")
 _AT_THE_TOP = "this belongs at the top of the file, above [problem]."
 
 
@@ -37,6 +39,8 @@ class Sweep:
     axes: dict[str, tuple[Label, ...]]
     #: By the parameters' values, in alphabetical order of their names.
     specifications: dict[tuple[Label, ...], Specification]
+    #: By label, the dimension of each of a suite's problems that has one of its own.
+    dimensions: dict[str, int] = field(default_factory=dict)
 
 
 class SpecifiedTable(dict[str, Any]):
@@ -59,6 +63,7 @@ def read_sweep(problem: Any, swept: Mapping[str, list[Any]], folder: Path | None
     if find(SUITE_AXIS, swept):
         raise InputError(f"[grid] a suite's own axis is named '{SUITE_AXIS}'. Rename that key.")
     members: dict[str, Sweep] = {}
+    dimensions = {}
     for number, entry in enumerate(problem, 1):
         with where(f"[[problem]] number {number}"):
             table = match_keys(entry, ["label"], others=True)
@@ -67,6 +72,10 @@ def read_sweep(problem: Any, swept: Mapping[str, list[Any]], folder: Path | None
             if (label := axes.read_label(table.pop("label"))) in members:
                 raise InputError(f"the label {quote(label)} is taken. Give each its own.")
         with where(f"problem {quote(label)}"):
+            # A user's function may have a parameter of that name, which it must go on getting.
+            if find("kind", table) and (key := find("dimension", table)):
+                with where(key):
+                    dimensions[label] = whole_between(table.pop(key), 1, MAX_DIMENSION)
             members[label] = _read_one(table, swept, loader)
             if members[label].axes != (shared := next(iter(members.values())).axes):
                 raise InputError(
@@ -79,7 +88,7 @@ def read_sweep(problem: Any, swept: Mapping[str, list[Any]], folder: Path | None
         for label, member in members.items()
         for values, each in member.specifications.items()
     }
-    return Sweep({SUITE_AXIS: tuple(members), **shared}, specifications)
+    return Sweep({SUITE_AXIS: tuple(members), **shared}, specifications, dimensions)
 
 
 def with_all_derivatives(sweep: Sweep, steps: Steps) -> Sweep:
@@ -94,7 +103,7 @@ def with_all_derivatives(sweep: Sweep, steps: Steps) -> Sweep:
         setting = describe(dict(zip(sorted(sweep.axes), values, strict=True)))
         with where(f"at {setting}") if setting and not unknown else nullcontext():
             changed[values] = with_derivatives(each, own)
-    return Sweep(sweep.axes, changed)
+    return replace(sweep, specifications=changed)
 
 
 def _read_one(table: Any, swept: Mapping[str, list[Any]], loader: Loader) -> Sweep:
