@@ -24,6 +24,10 @@ from qmcstudy.inputs.numbers import real, whole
 from qmcstudy.inputs.text import MAX_TABLE_BYTES, TableFile, read_text
 
 
+#: A range costs nothing to write, but its list may not fit in memory. No key takes this many.
+_MAX_RANGE = 2**24
+
+
 def is_list(value: object) -> bool:
     """Whether a value is a list, in any of Python's forms."""
     if isinstance(value, np.ndarray):
@@ -33,6 +37,8 @@ def is_list(value: object) -> bool:
 
 def listed(value: Any) -> list[Any]:
     """A single value is a list of one."""
+    if isinstance(value, range) and value[_MAX_RANGE:]:
+        raise InputError(f"{quote(value)} has more than {_MAX_RANGE:,} values. Give fewer.")
     return list(value) if is_list(value) else [value]
 
 
