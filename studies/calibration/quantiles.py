@@ -27,9 +27,8 @@ LAWS = {
 }
 
 
-def outputs(z):
-    x = z.sum(axis=1) / np.sqrt(z.shape[1])
-    return {name: law(x) for name, law in LAWS.items()}
+def output(z, law):
+    return LAWS[law](z.sum(axis=1) / np.sqrt(z.shape[1]))
 
 
 def truth(kind, law, level):
@@ -41,17 +40,18 @@ def truth(kind, law, level):
     return float(LAWS[law]((edges[1:] + edges[:-1]) / 2) @ masses / masses.sum())
 
 
-def coverage(law, dimension, repeats, reduction="none", sizes=(2**6, 2**10, 2**14), seed=0):
+def coverage(law, dimension, repeats, reduction="none", sizes=(2**6, 2**9, 2**12), seed=0):
     """A row for each statistic and n."""
     statistics = {
-        f"{kind} {level}": {"kind": kind, "level": level, "of": law}
+        f"{kind} {level}": {"kind": kind, "level": level}
         for kind in ("quantile", "shortfall")
         for level in LEVELS
     }
     grid = {"dimension": dimension, "n": list(sizes), "variance_reduction": reduction}
-    problem = {"function": outputs, "input": "normal"}
+    problem = {"function": output, "input": "normal", "law": law}
     study = qs.Study(problem, grid, REPLICATES * repeats, seed, statistics=statistics)
     results = qs.run(study, progress=False).sel(quantity=list(statistics)).squeeze()
+    print(f"{law}, dimension {dimension}, reduction {reduction}", file=sys.stderr)
     truths = np.array([truth(each["kind"], law, each["level"]) for each in statistics.values()])
     covered = infinite = 0
     for group in np.arange(REPLICATES * repeats).reshape(repeats, REPLICATES):

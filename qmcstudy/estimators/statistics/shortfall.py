@@ -14,9 +14,10 @@ from qmcstudy.estimators.statistics.quantile import Quantile, QuantileDetails
 from qmcstudy.estimators.statistics.sample import Sample
 from qmcstudy.estimators.statistics.statistic import Pooled, Tail, student_half_width
 
-#: The excesses are skewed, so Student's interval is widened by this factor.
+#: The excesses are skewed: replicates that have missed the largest are both low and close together.
+#: So Student's interval is widened by these factors, below and above the estimate.
 #: studies/calibration/quantiles.py measures the coverage that results.
-_WIDENING = 1.2
+_WIDENING_BELOW, _WIDENING_ABOVE = 1.1, 1.5
 #: With fewer points than this in the tail, in all the replicates, nothing bounds it from above.
 _LEAST_IN_TAIL = 16
 
@@ -40,8 +41,7 @@ class Shortfall(Quantile):
         """Those of the quantile, and then E(Y - t)+ at each of its knots t."""
         of_quantile = super().details(sample)
         knots = QuantileDetails.unpack(of_quantile).knots.values
-        sums = [_sum_of_excesses(sample.ascending, knot) for knot in knots]
-        return np.append(of_quantile, np.array(sums) / len(sample))
+        return np.append(of_quantile, _mean_excesses(sample.ascending, knots))
 
     @classmethod
     def pool(cls, details: Floats, confidence: float) -> Pooled:
@@ -60,10 +60,11 @@ class Shortfall(Quantile):
         points_in_tail = tail_mass / float(np.mean([each.point_mass for each in replicates]))
         # As for the quantile, replicates that agree may hide half a point's share of error.
         least_deviation = float(beyond.mean()) / max(points_in_tail, 1) / 2
-        half_width = _WIDENING * float(student_half_width(beyond, confidence, least_deviation))
+        half_width = float(student_half_width(beyond, confidence, least_deviation))
         if points_in_tail * len(replicates) < _LEAST_IN_TAIL:
             return Pooled(estimate, quantile.low, math.inf)
-        return Pooled(estimate, estimate - half_width, estimate + half_width)
+        low, high = estimate - _WIDENING_BELOW * half_width, estimate + _WIDENING_ABOVE * half_width
+        return Pooled(estimate, low, high)
 
 
 def _sum_of_excesses(ascending: Sample, threshold: float) -> float:
@@ -72,6 +73,18 @@ def _sum_of_excesses(ascending: Sample, threshold: float) -> float:
     if ascending.weights is not None:
         excesses *= ascending.weights[beyond]
     return float(excesses.sum())
+
+
+def _mean_excesses(ascending: Sample, thresholds: Floats) -> Floats:
+    """E(Y - t)+ at each of some of the sample's own values.
+
+    It is the area under P(Y > y) from t on, a sum of terms of one sign in which nothing cancels.
+    """
+    count = len(ascending)
+    weights = np.ones(count) if ascending.weights is None else ascending.weights
+    mass_above = np.cumsum(weights[:0:-1]) / count
+    areas = np.append(0.0, np.cumsum(mass_above * np.diff(ascending.values)[::-1]))
+    return areas.take(count - 1 - np.searchsorted(ascending.values, thresholds))
 
 
 def _mean_excess(knots: Knots, at_knots: Floats, threshold: float) -> float:
