@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import pytest
 
 import qmcstudy as qs
+from qmcstudy.presentation.report.record_section import record_section
 from tests.support import asian, of_function, snapshot
 
 
@@ -39,3 +40,11 @@ def test_a_finished_study_that_is_run_on_a_later_day_keeps_its_date(tmp_path, mo
     assert snapshot(tmp_path / "s" / "ledger") == files != {}
     extended = qs.run(asian(replicates=5), tmp_path / "s")
     assert provenance(extended) == [*provenance(first), {"date": "later"}]
+
+
+def test_extending_a_store_that_kept_no_date_does_not_pass_for_its_first_run(tmp_path, monkeypatch):
+    with monkeypatch.context() as as_format_2:
+        as_format_2.setattr("qmcstudy.execution.translator.provenance", lambda *_: {})
+        assert "provenance" not in qs.run(asian(), tmp_path / "s").attrs
+    facts = dict(record_section(qs.run(asian(replicates=5), tmp_path / "s")).facts)
+    assert facts["First run"].startswith("not recorded; extended 2")

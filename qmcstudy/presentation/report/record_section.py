@@ -27,7 +27,8 @@ def record_section(results: xr.Dataset) -> RecordSection:
     runs = [run for run in recorded_list(results, "provenance") if isinstance(run, dict)]
     study, versions = recorded(results, "study"), recorded(results, "versions")
     today = datetime.now(UTC).date().isoformat()
-    when = dict.fromkeys(f"{run.get('date')} by qmcstudy {run.get('release')}" for run in runs)
+    runs.sort(key=lambda run: str(run.get("date", "")))  # merged stores are in no order of time
+    when = dict.fromkeys(map(_when_and_by_what, runs))
     fingerprints = dict.fromkeys(str(run.get("fingerprint", "")) for run in runs)
     facts = {
         "First run": "; extended ".join(when) or _NOT_RECORDED,
@@ -44,6 +45,11 @@ def record_section(results: xr.Dataset) -> RecordSection:
         study=as_toml(study),
         earlier_studies=[as_toml(each) for each in recorded_list(results, "earlier_studies")],
     )
+
+
+def _when_and_by_what(run: dict[str, Any]) -> str:
+    """A study that was stored in format 1 or 2 has an empty record."""
+    return f"{run.get('date')} by qmcstudy {run.get('release')}" if run else _NOT_RECORDED
 
 
 def _bumps(runs: list[dict[str, Any]]) -> str:

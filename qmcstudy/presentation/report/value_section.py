@@ -13,6 +13,8 @@ from qmcstudy.presentation.tables.columns import Columns
 _MAX_VALUES = 2000
 _MAX_LEVEL_TABLES = 12
 _MAX_LEVEL_PLOTS = 4
+#: The space does not break, so the sign stays with its number.
+_ABOUT = "≈\u00a0"
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,9 @@ def value_section(errors: list[WholeError], level: float) -> ValueSection:
 
 def _headline(error: WholeError, level: float) -> str:
     finest = error.finest
-    text = f"The estimate of {_name(error, [])} is {to_precision(finest.estimate, finest.stderr)}"
+    quantity = _name(error, [])
+    subject = "The estimate" if quantity == "value" else f"The estimate of {quantity}"
+    text = f"{subject} is {to_precision(finest.estimate, finest.stderr)}"
     if not math.isnan(finest.ci_low):
         text += f" ({percent(level)} interval {_interval(error)})"
     if error.is_far_from_limit:
@@ -144,12 +148,12 @@ def _interval(error: WholeError) -> str:
 
 def _bias(error: WholeError, value: float) -> str:
     is_rough = error.is_extrapolated and math.isfinite(value)
-    return f"≈ {scientific(value)}" if is_rough else scientific(value)
+    return _ABOUT + scientific(value) if is_rough else scientific(value)
 
 
 def _limit(error: WholeError) -> str:
     if error.is_extrapolated:
-        return f"≈ {to_precision(error.limit, max(abs(error.bias), error.finest.stderr))}"
+        return _ABOUT + to_precision(error.limit, max(abs(error.bias), error.finest.stderr))
     return to_precision(error.limit, error.finest.stderr)
 
 

@@ -101,8 +101,8 @@ def _attributes(layouts: Sequence[Layout], format_version: int) -> dict[str, Any
 
 def _report_attributes(history: Sequence[Layout], layouts: Sequence[Layout]) -> dict[str, str]:
     """What plots and the report need of a study, as attributes so that it survives a selection."""
-    recorded = [layout.provenance for layout in history if layout.provenance]
-    if not recorded:  # The store is of format 1 or 2, and its root must stay as it is.
+    recorded = [layout.provenance for layout in history]
+    if not any(recorded):  # The store is of format 1 or 2, and its root must stay as it is.
         return {}
     methods = ((*key.cell.points, *key.cell.method) for layout in history for key in layout.cells)
     warnings = (text for layout in layouts for text in layout.warnings)
