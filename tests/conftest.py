@@ -37,9 +37,9 @@ def evaluated(monkeypatch):
 
     counts, run = [], Tiles.run
 
-    def counting(self, keys, start, count, seconds):
-        values = run(self, keys, start, count, seconds)
-        counts.append(len(keys) * count * len(values))
+    def counting(self, part, seconds):
+        values = run(self, part, seconds)
+        counts.append(part.points * len(values))
         return values
 
     monkeypatch.setattr(Tiles, "run", counting)
@@ -51,3 +51,29 @@ def tiny_tasks(monkeypatch):
     """One tile a task, and a write after each: many places for a run to stop."""
     monkeypatch.setattr("qmcstudy.execution.task_queue._TASK_SECONDS", (1e-9, 1e-9))
     monkeypatch.setattr("qmcstudy.storage.writer.FLUSH_SECONDS", 0)
+
+
+@pytest.fixture
+def calls():
+    """The x of every call of the functions in `tests.execution.costly`."""
+    from tests.execution.costly import calls_made, plan_of_faults
+
+    calls_made().clear()
+    plan_of_faults().clear()
+    return calls_made()
+
+
+@pytest.fixture
+def costly(monkeypatch):
+    """Every function is taken to need a second for each point, whatever the clock says."""
+    from qmcstudy.execution.backlog_speeds import BacklogSpeeds
+    from qmcstudy.problems.call_cost import CallCost
+    from qmcstudy.problems.user.probe import Probe
+
+    record = BacklogSpeeds.record
+
+    def record_the_stated_cost(self, number, points, seconds):
+        record(self, number, points, points * Probe.cost.per_point)
+
+    monkeypatch.setattr(Probe, "cost", CallCost(per_point=1.0))
+    monkeypatch.setattr(BacklogSpeeds, "record", record_the_stated_cost)

@@ -102,4 +102,5 @@ def _arguments(study_file: str, refine: str | None) -> dict[str, Any]:
             problem[key] = listed(value)[0]
     arguments["statistics"] = tables.get("statistics")
     arguments["derivatives"] = tables.get("derivatives")
+    arguments["calls"] = tables.get("calls")
     return arguments | {"problem": problem, "seed": tables.get("seed", 0)}

@@ -21,17 +21,44 @@ class BacklogSpeeds:
 
     def __init__(self, backlogs: Sequence[Backlog]) -> None:
         self.seconds_done = 0.0
-        self._cell_counts = [len(backlog.work.cells) for backlog in backlogs]
-        self._guessed_costs = np.array([backlog.work.cost for backlog in backlogs])
+        self._cell_counts: list[int] = []
+        self._guessed_costs = self._least_costs = np.zeros(0)
         #: The points that are left include those in flight.
-        self._points_left = np.array([float(backlog.points) for backlog in backlogs])
-        self._points_in_flight = np.zeros(len(backlogs))
-        self._points_done = np.zeros(len(backlogs))
-        self._seconds_by_backlog = np.zeros(len(backlogs))
+        self._points_left = self._points_in_flight = self._points_done = np.zeros(0)
+        self._seconds_by_backlog = self._saved_seconds = np.zeros(0)
         self._guessed_seconds_done = 0.0
         self._evaluations = 0
         #: The time of each reading of the speed, and the evaluations that were done by then.
         self._readings = deque([(time.monotonic(), 0)], maxlen=_READINGS_KEPT)
+
+        self.add(backlogs)
+
+    def add(self, backlogs: Sequence[Backlog]) -> None:
+        """Further backlogs, which take the next numbers."""
+        costs = np.array([backlog.work.cost for backlog in backlogs])
+        zeros = np.zeros(len(backlogs))
+        self._cell_counts += [len(backlog.work.cells) for backlog in backlogs]
+        self._guessed_costs = np.append(self._guessed_costs, costs)
+        self._least_costs = np.append(self._least_costs, costs * _LEAST_SHARE_OF_GUESS)
+        self._points_left = np.append(self._points_left, [float(each.points) for each in backlogs])
+        self._points_in_flight = np.append(self._points_in_flight, zeros)
+        self._points_done = np.append(self._points_done, zeros)
+        self._seconds_by_backlog = np.append(self._seconds_by_backlog, zeros)
+        self._saved_seconds = np.append(self._saved_seconds, zeros)
+
+    def expect(self, number: int, seconds_per_point: float, at_least: float) -> None:
+        """Adds what a user's function costs, by its pilot, to the guess for a backlog."""
+        self._guessed_costs[number] += max(seconds_per_point, at_least)
+        self._least_costs[number] += at_least
+
+    def save(self, number: int, seconds: float) -> None:
+        """Notes that kept runs have saved this much of a block's time."""
+        self._saved_seconds[number] += seconds
+
+    def full_cost(self, number: int) -> tuple[float, float]:
+        """The points that are done, and the seconds that they would take without kept runs."""
+        seconds = self._seconds_by_backlog[number] + self._saved_seconds[number]
+        return float(self._points_done[number]), float(seconds)
 
     def hand_out(self, number: int, points: int) -> None:
         self._points_in_flight[number] += points
@@ -66,7 +93,7 @@ class BacklogSpeeds:
             cost = self._seconds_by_backlog[number] / self._points_done[number]
         else:
             cost = guess * self._slowness()
-        return float(max(cost, guess * _LEAST_SHARE_OF_GUESS))
+        return float(max(cost, self._least_costs[number]))
 
     def read_speed(self) -> float:
         """The evaluations a second since the oldest reading that is kept."""

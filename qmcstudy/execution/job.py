@@ -8,6 +8,7 @@ import xarray as xr
 from qmcstudy.cells import Cell, IntegrandKey
 from qmcstudy.errors import RunError
 from qmcstudy.execution.derived_statistics import derived_entry
+from qmcstudy.execution.known_runs import KnownRuns
 from qmcstudy.execution.runner import Runner
 from qmcstudy.execution.task_queue import TaskQueue
 from qmcstudy.execution.translator import Translator, Wanted
@@ -87,7 +88,8 @@ class Job:
         backlogs = self.translator.backlogs(self.state, live)
         if not backlogs:
             return None
-        return TaskQueue(self.study.definitions, backlogs, self.pilots(live))
+        known_runs = KnownRuns(self.state, self.translator.key)
+        return TaskQueue(self.study.definitions, backlogs, self.pilots(live), known_runs=known_runs)
 
     def compute(self, queue: TaskQueue) -> None:
         try:

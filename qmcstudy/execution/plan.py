@@ -6,14 +6,18 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from qmcstudy.cells import Cell, IntegrandKey
+from qmcstudy.execution.backlog_turns import CELL_SECONDS
+from qmcstudy.execution.call_sizes import CallSizes
+from qmcstudy.execution.known_runs import KnownRuns, check_room_for_runs
 from qmcstudy.execution.run import check_is_study
-from qmcstudy.execution.task_queue import CELL_SECONDS
 from qmcstudy.execution.translator import Translator, Wanted
+from qmcstudy.execution.user_backlogs import lacking_runs
 from qmcstudy.inputs.names import printable
 from qmcstudy.inputs.numbers import duration
 from qmcstudy.methods.pilot import Pilot
 from qmcstudy.methods.reductions.catalogue import evaluations_per_point
 from qmcstudy.problems.protocols import MayBeSlow
+from qmcstudy.problems.user.first_look import FIRST_LOOK_POINTS
 from qmcstudy.storage.admission import admit
 from qmcstudy.storage.contents.ledger_state import LedgerState
 from qmcstudy.storage.dataset.dataset_axes import check_dataset_size
@@ -56,18 +60,24 @@ class Plan:
     #: False if calibration did not end in time, so that `core_hours` is a guess.
     calibrated: bool
     warnings: tuple[str, ...]
+    #: The further evaluations of a user's function by its checks and pilots.
+    check_evaluations: int = 0
 
     def _rows(self) -> list[tuple[str, str]]:
         stored = self.evaluations - self.evaluations_left
         skipped = ", ".join(
             f"{printable(label)} with {printable(name)}" for label, name in self.skipped
         )
+        checks = []
+        if self.check_evaluations:
+            checks.append(("checks", f"{self.check_evaluations:,} more evaluations"))
         return [
             ("cells", f"{self.cells:,}"),
             ("skipped pairs", skipped or "none"),
             ("evaluations", f"{self.evaluations:,}"),
             ("already stored", f"{stored:,} ({100 * stored // self.evaluations}%)"),
             ("to compute", f"{self.evaluations_left:,}"),
+            *checks,
             ("core-hours", self._cost_in_words()),
             *(("warning", text) for text in self.warnings),
         ]
@@ -111,12 +121,16 @@ def plan(study: Study, store: Location | None = None) -> Plan:
         1024
     """
     check_is_study(study)
+    check_room_for_runs(study)
     translator = Translator(study)
     state = _stored_state(store, translator)
     wanted = _most_sizes(study, translator, state)
     left = translator.backlogs(state, wanted)
 
-    calibration = _Calibration(study, left)
+    if state.runs and not translator.has_new_draws(state):
+        left = _beyond_kept_runs(left, KnownRuns(state, translator.key))
+
+    calibration = _Calibration(study, left, translator.pilots(state, study.cells()))
     calibration.start()
     whole = backlogs(study, wanted=wanted) if state.sums else left
     evaluations = _evaluations(whole)
@@ -145,6 +159,7 @@ def plan(study: Study, store: Location | None = None) -> Plan:
         core_hours=calibration.seconds() / _SECONDS_PER_HOUR,
         calibrated=bool(calibration.slowness) or not left,
         warnings=tuple(warnings),
+        check_evaluations=calibration.check_evaluations(),
     )
 
 
@@ -157,6 +172,11 @@ def _stored_state(store: Location | None, translator: Translator) -> LedgerState
             translator.adopt(ledger.state)
             return ledger.state
     return LedgerState(translator.layout.swept)
+
+
+def _beyond_kept_runs(left: list[Backlog], known_runs: KnownRuns) -> list[Backlog]:
+    lacking = (lacking_runs(backlog, known_runs) for backlog in left)
+    return [backlog for backlog in lacking if backlog.spans]
 
 
 def _most_sizes(study: Study, translator: Translator, state: LedgerState) -> Wanted:
@@ -184,8 +204,13 @@ class _Calibration(threading.Thread):
     It is a thread because compiling cannot be interrupted, and may take longer than `plan` waits.
     """
 
-    def __init__(self, study: Study, left: list[Backlog]) -> None:
-        super().__init__(name="qmcstudy-calibration")
+    def __init__(
+        self, study: Study, left: list[Backlog], stored: dict[IntegrandKey, Pilot]
+    ) -> None:
+        # A call of a user's function may take hours, and must not keep Python from ending.
+        has_user_code = any(each.may_change for each in study.definitions.members().values())
+        super().__init__(name="qmcstudy-calibration", daemon=has_user_code)
+        self._stored = stored
         self.halt = threading.Event()
         #: The measured cost divided by the guessed one, by the backlog's number.
         self.slowness: dict[int, float] = {}
@@ -212,9 +237,11 @@ class _Calibration(threading.Thread):
 
     def _sample(self, number: int) -> None:
         work = self._left[number].work
-        fitted: dict[IntegrandKey, Pilot] = {}
+        is_users = self._definitions.problem(work.cells[0].setting).offers(MayBeSlow) is not None
+        fitted = dict(self._stored)
         for cell in work.cells:
-            if self._definitions.integrand(cell).needs_pilot and not self.halt.is_set():
+            needs_pilot = self._definitions.integrand(cell).needs_pilot
+            if needs_pilot and cell.integrand not in fitted and not self.halt.is_set():
                 began = time.perf_counter()
                 outcome = perform(self._definitions, Task(0, pilots=(cell.integrand,)))
                 self._pilot_seconds.append(time.perf_counter() - began)
@@ -222,12 +249,20 @@ class _Calibration(threading.Thread):
                 fitted |= outcome.fitted
                 if self._failed(outcome.failed_pilots):
                     return
+            if (
+                is_users
+                and cell.integrand in fitted
+                and self._is_timed_by_pilot(number, cell, fitted)
+            ):
+                return
         if self.halt.is_set():
             return
+        if is_users:
+            work = CallSizes.of(self._definitions, self._left[number], fitted).work
         work = replace(work, sizes=(work.sizes[-1],), whole_sample=False)
         most = _SAMPLE_TILES * work.tile
         counts = [most]
-        if self._definitions.problem(work.cells[0].setting).offers(MayBeSlow):
+        if is_users:
             share = self._left[number].points // _POINTS_PER_TIMED_POINT
             most = min(most, max(share, _FIRST_COUNTS[0]))
             counts = [count for count in _FIRST_COUNTS if count < most] + [most]
@@ -239,6 +274,8 @@ class _Calibration(threading.Thread):
             outcome = perform(self._definitions, task, self.halt)
             if self._failed(outcome.failures):
                 return
+            for cell, point in outcome.failed_points[:1]:
+                self._failed({cell: point.text})
             _, points, seconds = outcome.speeds[0]
             self.slowness[number] = seconds / (points * work.cost)
             if seconds > _ENOUGH_SECONDS or self.halt.is_set():
@@ -249,12 +286,38 @@ class _Calibration(threading.Thread):
             self.failure = f"{self._definitions.describe(cell)} fails: {printable(cause)}"
         return bool(failures)
 
+    def _is_timed_by_pilot(
+        self, number: int, cell: Cell, fitted: dict[IntegrandKey, Pilot]
+    ) -> bool:
+        """A costly function is not called again to time it. One cell stands for them all."""
+        backlog = self._left[number]
+        sizes = CallSizes.of(self._definitions, backlog.of_cells([cell]), fitted)
+        if sizes.cost is None or not sizes.is_costly:
+            return False
+        per_point = sizes.cost.per_point * len(backlog.work.cells)
+        self.slowness[number] = per_point / backlog.work.cost
+        return True
+
+    def _pilots_to_fit(self) -> set[IntegrandKey]:
+        cells = (cell for backlog in self._left for cell in backlog.work.cells)
+        keys = {cell.integrand for cell in cells} - self._stored.keys()
+        return {key for key in keys if self._definitions.integrand(key).needs_pilot}
+
+    def check_evaluations(self) -> int:
+        """A pilot that was not tried here is taken to cost as much as the dearest that was."""
+        problem = self._definitions.problem
+        users = [key for key in self._pilots_to_fit() if problem(key.setting).offers(MayBeSlow)]
+        outcomes = list(self.pilot_outcomes)
+        tried = {key: pilot.evaluations for each in outcomes for key, pilot in each.fitted.items()}
+        usual = max((tried[key] for key in users if key in tried), default=FIRST_LOOK_POINTS)
+        return sum(tried.get(key, usual) for key in users)
+
     def seconds(self) -> float:
         """The estimated core-seconds of all the backlogs."""
         slowness = dict(self.slowness)  # The thread may still be adding to it.
         usual = sum(slowness.values()) / len(slowness) if slowness else 1.0
         cells = [cell for backlog in self._left for cell in backlog.work.cells]
-        pilots = {c.integrand for c in cells if self._definitions.integrand(c).needs_pilot}
+        pilots = self._pilots_to_fit()
         point_seconds = sum(
             guess * slowness.get(number, usual) for number, guess in enumerate(self._guesses)
         )

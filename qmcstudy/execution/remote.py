@@ -74,4 +74,4 @@ def serve(client_release: str, token: str, study: bytes | None, task: bytes) -> 
         if len(_studies) > _KEPT_STUDIES:
             oldest = next(iter(_studies))
             del _studies[oldest]
-    return DONE, pickle.dumps(perform(definitions, pickle.loads(task)))
+    return DONE, pickle.dumps(perform(definitions, pickle.loads(task), is_remote=True))

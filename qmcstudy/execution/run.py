@@ -8,6 +8,7 @@ import xarray as xr
 
 from qmcstudy.errors import InputError, RunError, StudyWarning
 from qmcstudy.execution.job import Job, open_job
+from qmcstudy.execution.known_runs import check_room_for_runs
 from qmcstudy.execution.runner import Runner
 from qmcstudy.execution.stop import run_until_stopped
 from qmcstudy.inputs.names import printable, quote, suggest
@@ -51,6 +52,7 @@ def run(
         (2, 8)
     """
     check_is_study(study)
+    check_room_for_runs(study)
     runner = Runner(study.definitions, scheduler, workers, wait, progress)
     study = study.with_costly_truths()
     with runner, open_job(study, store, runner) as job:

@@ -25,6 +25,7 @@ _POLL_SECONDS = 0.1
 #: How long an interrupted run waits for the tasks that are under way.
 _GRACE_SECONDS = 1.0
 _STOPPING = "stopping: waiting a moment for the calls of the integrand that are under way"
+_STUCK_CELLS_SHOWN = 10
 #: Makes a ledger entry of a task's outcome, and of the cells that have newly failed.
 Recorder = Callable[[Outcome, dict[Cell, str]], Entry]
 
@@ -91,7 +92,7 @@ class Runner:
         Raises:
             KeyboardInterrupt: after Ctrl-C, once the results that have come in are saved.
         """
-        with self._halt_on_interrupt():
+        with self._halt_on_interrupt(), self._naming_what_is_stuck(definitions, queue):
             if self._pool is None:
                 self._pool = self._start_pool(self._halt)
             pool = self._pool
@@ -109,7 +110,7 @@ class Runner:
                 if not in_flight:
                     break
                 in_flight -= self._collect(pool, queue, writer, record)
-                writer.flush(if_due=True)
+                writer.flush(if_due=True, is_urgent=queue.has_costly_calls)
                 if self._halt.is_set():
                     give_up_at = min(give_up_at, time.monotonic() + _GRACE_SECONDS)
                 elif self._progress.due:
@@ -144,6 +145,21 @@ class Runner:
         left = progress.update(done, to_do, pool.slots, pool.check())
         if left is not None:
             writer.report({"speed": queue.speed, "slots": pool.slots, "left": left})
+
+    @contextmanager
+    def _naming_what_is_stuck(self, definitions: Definitions, queue: TaskQueue) -> Iterator[None]:
+        """After Ctrl-C, says which cells of a user's function did not answer in time."""
+        try:
+            yield
+        finally:
+            is_interrupted = self._halt.is_set() and not self._out_of_time
+            stuck = queue.unanswered() if is_interrupted else []
+            for key in stuck[:_STUCK_CELLS_SHOWN]:
+                name = definitions.describe(key)
+                print(f"still waiting for the function: {name}", file=sys.stderr, flush=True)
+            if len(stuck) > _STUCK_CELLS_SHOWN:
+                more = len(stuck) - _STUCK_CELLS_SHOWN
+                print(f"and for {more:,} more cells", file=sys.stderr, flush=True)
 
     @contextmanager
     def _halt_on_interrupt(self) -> Iterator[None]:

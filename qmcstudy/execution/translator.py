@@ -1,5 +1,6 @@
 """Converts a study's cells and results to the plain values that a store holds, and back."""
 
+import copy
 import itertools
 import platform
 from collections import Counter
@@ -12,6 +13,7 @@ import xarray as xr
 
 from qmcstudy.cells import SUITE_AXIS, Cell, IntegrandKey
 from qmcstudy.execution.derived_statistics import with_derived_truths
+from qmcstudy.execution.known_runs import KnownRuns
 from qmcstudy.execution.provenance import provenance
 from qmcstudy.inputs.code.changes import SILENT_CHANGE
 from qmcstudy.inputs.names import quote
@@ -19,10 +21,19 @@ from qmcstudy.measurements import Measured, Order
 from qmcstudy.methods.pilot import NO_PILOT, Pilot
 from qmcstudy.methods.reductions.catalogue import evaluations_per_point
 from qmcstudy.problems.cell_warning import CellWarning
+from qmcstudy.problems.protocols import MayBeSlow
+from qmcstudy.problems.user.caller import Caller, calling_with
 from qmcstudy.stopping.catalogue import RULE_NAME
 from qmcstudy.storage.admission import StudyRequest
 from qmcstudy.storage.contents.compressed_sums import CompressedSums
-from qmcstudy.storage.contents.entry import Entry, Note, StoredMeasurement, StoredPilot, StoredSums
+from qmcstudy.storage.contents.entry import (
+    Entry,
+    Note,
+    StoredMeasurement,
+    StoredPilot,
+    StoredRuns,
+    StoredSums,
+)
 from qmcstudy.storage.contents.layout import CellKey, Layout, Truth, Widening, roles_given_outputs
 from qmcstudy.storage.contents.ledger_state import LedgerState
 from qmcstudy.storage.contents.node_sums import NodeSums
@@ -30,6 +41,7 @@ from qmcstudy.storage.contents.study_identity import fixed_labels
 from qmcstudy.study.blocks import Backlog, Span, backlogs, everything, whole_replicates
 from qmcstudy.study.fixed_values import fixed_value
 from qmcstudy.study.identity import description, identity, sequence_identity
+from qmcstudy.study.spans import union
 from qmcstudy.study.study import Study
 from qmcstudy.version import __version__
 from qmcstudy.worker.task import Outcome
@@ -46,6 +58,7 @@ def _versions() -> dict[str, str]:
 
 #: A user's function is checked against this many of its stored pilots, since each takes a call.
 _PILOTS_CHECKED = 4
+_ROLES_FROM_THE_SAME_CALLS = {"value", "control", "statistic"}
 
 
 class Translator:
@@ -97,6 +110,36 @@ class Translator:
 
     def _changed_values(self, state: LedgerState) -> list[str]:
         """A function may read what its code does not show, so its values are checked too."""
+        definitions = self._study.definitions
+        if state.sums and state.runs and self._is_answered_by_kept_runs(state):
+            return []  # No old value can be mixed with a new one, and each call may take hours.
+        with calling_with(Caller(definitions.calls)):
+            return self._check_values(state)
+
+    def has_new_draws(self, state: LedgerState) -> bool:
+        """Whether some quantity, such as a new Greek, needs calls that no earlier study made."""
+        earlier = {name for layout in state.history for name in layout.roles}
+        new_roles = {role for name, role in self.layout.roles.items() if name not in earlier}
+        return not new_roles <= _ROLES_FROM_THE_SAME_CALLS
+
+    def _is_answered_by_kept_runs(self, state: LedgerState) -> bool:
+        """Whether the study can be finished without calling a user's function."""
+        if self.has_new_draws(state):
+            return False
+        adopted = copy.copy(self)
+        adopted.adopt(state)
+        known, study = KnownRuns(state, adopted.key), self._study
+        for cell, sizes in adopted.wanted(state).items():
+            if study.definitions.specification(cell.setting).may_change:
+                is_extensible = study.definitions.family(cell.points).extensible
+                for n in sizes[-1:] if is_extensible else sizes:
+                    if known.gaps(cell, 0 if is_extensible else n, study.replicates_of(cell), n):
+                        return False
+                if study.stop and sizes != study.sizes:
+                    return False
+        return True
+
+    def _check_values(self, state: LedgerState) -> list[str]:
         definitions, checked = self._study.definitions, Counter[str]()
         members = {label: each for label, each in definitions.members().items() if each.may_change}
         for pilot in state.pilots.values():
@@ -143,7 +186,8 @@ class Translator:
         return {cell: tuple(state.sizes_needed(self.layout, self.key(cell))) for cell in cells}
 
     def backlogs(self, state: LedgerState, wanted: Wanted) -> list[Backlog]:
-        """The points that the store lacks."""
+        """The points whose sums the store lacks, or whose runs it lacks and is to keep."""
+        known_runs = KnownRuns(state, self.key)
 
         def missing(
             cell: Cell, series: int, sizes: tuple[int, ...], replicates: int
@@ -156,11 +200,14 @@ class Translator:
                 needed.append((of_series.for_quantities(state.roles(self.layout, key)), sizes))
             for name, n in itertools.product(integrand.statistics, sizes):
                 needed.append((stored.get(n, CompressedSums()).for_statistic(name), (n,)))
-            gaps = []
+            gaps: list[Span] = []
             for node_sums, own_sizes in needed:
                 if node_sums is None:
                     return everything(cell, series, sizes, replicates)
                 gaps += [Span(*gap) for gap in node_sums.gaps(own_sizes, replicates)]
+            is_users = integrand.problem.offers(MayBeSlow) is not None
+            if is_users and self._study.definitions.calls.keep:
+                gaps = list(union(gaps, known_runs.gaps(cell, series, replicates, sizes[-1])))
             return whole_replicates(gaps, sizes[-1]) if integrand.statistics else tuple(gaps)
 
         return list(backlogs(self._study, missing, wanted))
@@ -252,6 +299,8 @@ class Translator:
             entry.measurements.append(
                 StoredMeasurement(key_of_cell, self.stored_name(order), measured)
             )
+        for cell, series, runs in outcome.runs:
+            entry.runs.append(StoredRuns(self.key(cell), series, runs))
         for cell, series, sums in outcome.sums:
             entry.sums.append(StoredSums(self.key(cell), series, sums))
         return entry

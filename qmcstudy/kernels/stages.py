@@ -70,6 +70,21 @@ def row(stage: Stage, index: int) -> Stage:
     return stage if stage.rows == 1 else Stage(_copy_row, 1, stage, index)
 
 
+def stacked(rows: Sequence[Stage]) -> Stage:
+    """Stages of one row each, as one stage. All the rows of a stage are that stage again."""
+    if len(rows) == 1:
+        return rows[0]
+    if all(each.function is _copy_row for each in rows):
+        whole: Stage = rows[0].arguments[0]
+        if [each.arguments for each in rows] == [(whole, index) for index in range(whole.rows)]:
+            return whole
+    return Stage(_stack, len(rows), *rows)
+
+
+def _stack(out: Floats, *rows: Floats) -> None:
+    np.concatenate(rows, out=out)
+
+
 def every(stage: Stage, first: int, stride: int) -> Stage:
     """Rows first, first + stride, and so on."""
     return rows_of(stage, np.arange(first, stage.rows, stride))

@@ -1,9 +1,9 @@
 """What only some problems can do. General code asks `problem.offers(protocol)`, never its kind."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage, evaluate, source
 from qmcstudy.measurements import Arrays
 from qmcstudy.paths.motion import PATH_CONSTRUCTIONS, Motion
+from qmcstudy.problems.call_cost import CallCost
 from qmcstudy.problems.cell_warning import CellWarning
 from qmcstudy.problems.problem import Fit, Problem, Source
 
@@ -223,6 +224,14 @@ class MayBeSlow(ABC):
     @abstractmethod
     def most_points(self) -> int:
         """In one tile, which is the least work that a run can save or share out."""
+
+    @abstractmethod
+    def call_cost(self, fit: Fit | None) -> CallCost | None:
+        """What its pilot measured, if anything, for all the calls that a point needs."""
+
+    @abstractmethod
+    def passed_parameters(self, dimension: int) -> Mapping[str, Any]:
+        """What its function gets beside the points. Kept runs say where theirs differ from it."""
 
 
 class HasNamedInputs(ABC):

@@ -40,6 +40,7 @@ def integrate(
     refine: Mapping[str, Any] | None = None,
     statistics: Mapping[str, Any] | None = None,
     derivatives: Mapping[str, Any] | None = None,
+    calls: Mapping[str, Any] | None = None,
     store: Location | None = None,
     scheduler: Any = None,
     workers: int | None = None,
@@ -78,6 +79,8 @@ def integrate(
             tolerance that is one number then applies to them alone, and the first is the answer.
         derivatives: the absolute step of each key, as for `Study`. The differences are further
             quantities, to which the tolerance applies too.
+        calls: how your function is called, as in a study: `keep`, `retries`, `timeout` and
+            `most_points`.
         store: as for `run`. The same call resumes from it, and a tighter tolerance continues.
         scheduler: as for `run`.
         workers: as for `run`.
@@ -87,7 +90,7 @@ def integrate(
     """
     stop = {"atol": atol, "rtol": rtol, "level": level}
     goal = Goal.read(stop, min_evaluations, max_evaluations, max_seconds)
-    tables = {"statistics": statistics, "derivatives": derivatives}
+    tables = {"statistics": statistics, "derivatives": derivatives, "calls": calls}
     table = read_problem(problem, bounds)
     request = read_request(table, dimension, methods, refine, tables, seed, folder, goal)
     if request.study.statistics:

@@ -7,12 +7,14 @@ import itertools
 import os
 from collections.abc import Iterable, Mapping, Sequence
 
+import numpy as np
 import xarray as xr
 
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.axis_label import read_label
 from qmcstudy.inputs.code.changes import same_values
 from qmcstudy.inputs.names import choose
+from qmcstudy.measurements import Floats
 from qmcstudy.storage.contents.entry import Entry
 from qmcstudy.storage.contents.layout import CellKey, Label
 from qmcstudy.storage.contents.ledger_state import LedgerState
@@ -100,12 +102,20 @@ def _result_conflicts(first: LedgerState, second: LedgerState) -> list[str]:
     for pilot_key, pilot in first.pilots.items():
         other = second.pilots.get(pilot_key, pilot)
         # What a pilot cost may differ between two that found the same.
-        names = (pilot.arrays.keys() & other.arrays.keys()) - {"evaluations"}
-        if not all(same_values(pilot.arrays[name], other.arrays[name]) for name in names):
+        names = (pilot.arrays.keys() & other.arrays.keys()) - {"evaluations", "seconds"}
+        if not all(_agree(pilot.arrays[name], other.arrays[name]) for name in names):
             conflicts.append(
                 f"{describe(pilot.integrand)} has two different pilots, or its function differs"
             )
     return conflicts
+
+
+def _agree(first: Floats, second: Floats) -> bool:
+    """NaN stands for a point that failed, or that the checks of a costly function left out."""
+    if first.shape != second.shape:
+        return False
+    known = ~(np.isnan(first) | np.isnan(second))
+    return same_values(first[known], second[known])
 
 
 def drop(source: Location, chosen: Mapping[str, Sequence[str]], store: Location) -> int:

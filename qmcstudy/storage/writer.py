@@ -20,6 +20,8 @@ from qmcstudy.storage.ledger.marker import FORMAT_VERSION
 
 #: Results are written this often, so a crash loses no more than this many seconds of them.
 FLUSH_SECONDS = 1.0
+#: Urgent results wait only this many times as long as the last write took.
+_PAUSE_PER_WRITING_SECOND = 4
 
 
 class HeldStore(NamedTuple):
@@ -35,6 +37,7 @@ class Writer:
         self._store = store
         self._pending = Entry()
         self._flushed_at = time.monotonic()
+        self._writing_seconds = 0.0
         self._has_written = False
 
     def ask(self, layout: Layout) -> None:
@@ -57,11 +60,14 @@ class Writer:
         if self._store:
             self._store.lease.pace = pace
 
-    def flush(self, *, if_due: bool = False) -> None:
-        """Appends what is pending to the ledger."""
+    def flush(self, *, if_due: bool = False, is_urgent: bool = False) -> None:
+        """Appends what is pending to the ledger. The results of costly calls are urgent."""
         if not self._store or not self._pending:
             return
-        if if_due and time.monotonic() - self._flushed_at < FLUSH_SECONDS:
+        pause, began = FLUSH_SECONDS, time.monotonic()
+        if is_urgent:
+            pause = min(pause, _PAUSE_PER_WRITING_SECOND * self._writing_seconds)
+        if if_due and began - self._flushed_at < pause:
             return
         ledger, lease = self._store
         lease.check()
@@ -74,6 +80,7 @@ class Writer:
             ledger.append(entry)
         self._pending = Entry()
         self._flushed_at = time.monotonic()
+        self._writing_seconds = self._flushed_at - began
 
     def save(self) -> xr.Dataset | None:
         """Writes what is pending and brings the root up to date. Returns the root, if any."""

@@ -12,6 +12,7 @@ from qmcstudy.methods.reductions.catalogue import evaluations_per_point, reducti
 from qmcstudy.paths.principal import pca_cost
 from qmcstudy.problems.protocols import MayBeSlow
 from qmcstudy.study.definitions import Definitions
+from qmcstudy.study.spans import Span as Span
 from qmcstudy.study.study import Study
 
 #: Cells that run together on the same tile. A user's function may be slow, so fewer of those.
@@ -28,19 +29,6 @@ _PCA_UNITS = 40
 
 
 @dataclass(frozen=True)
-class Span:
-    """The indices [start, stop) of each of some replicates."""
-
-    replicates: range
-    start: int
-    stop: int
-
-    @property
-    def points(self) -> int:
-        return len(self.replicates) * (self.stop - self.start)
-
-
-@dataclass(frozen=True)
 class SharedPoints:
     """Cells that walk through the same points together."""
 
@@ -52,6 +40,10 @@ class SharedPoints:
     whole_sample: bool = False
     #: The most points in a tile.
     most_points: int = MAX_TILE_POINTS
+    #: Whether a user's function is so slow that no point is evaluated twice to time it well.
+    is_costly: bool = False
+    #: Whether the runs of a user's function come back with the sums.
+    keeps_runs: bool = False
 
     @property
     def series(self) -> int:
@@ -102,6 +94,10 @@ class Backlog:
     @property
     def points(self) -> int:
         return sum(span.points for span in self.spans)
+
+    def of_cells(self, cells: Iterable[Cell]) -> "Backlog":
+        """The same points, for some of the cells."""
+        return Backlog(replace(self.work, cells=tuple(cells)), deque(self.spans))
 
     def take(self, points: float) -> Span:
         """About this many points off the front: whole replicates if they fit, else part of one."""

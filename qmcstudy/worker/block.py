@@ -7,11 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from qmcstudy.cells import Cell
 from qmcstudy.kernels.jit import Floats
-from qmcstudy.study.blocks import Span
+from qmcstudy.study.blocks import SharedPoints, Span
 from qmcstudy.sums import Columns, Node, Sums, nodes_between
 from qmcstudy.worker.reduce import reduce_tile
-from qmcstudy.worker.task import Block, Outcome
+from qmcstudy.worker.task import Block, FailedPoint, Outcome
 from qmcstudy.worker.tiles import Tiles
 
 Stop = Callable[[], bool]
@@ -51,30 +52,37 @@ def evaluate_block(tiles: Tiles, block: Block, stop: Stop, outcome: Outcome) -> 
     shape = len(leaves), len(span.replicates)
     records = {cell: np.empty((*shape, each.width)) for cell, each in tiles.columns.items()}
     seconds = np.zeros((len(pieces), len(batches), tiles.steps))
-    keys = tiles.keys(span.replicates)
 
     done = 0
+    #: For the cells with failed points, which end the block: the sums of the last tile's others.
+    around_failures: dict[Cell, list[Sums]] = {}
     for batch, piece in np.ndindex(len(batches), len(pieces)):
         may_stop = done > 0 and (piece == 0 or not work.whole_sample)
-        if not tiles.any_left or (may_stop and stop()):
+        if not tiles.any_left or around_failures or (may_stop and stop()):
             break
-        first, last = (end - span.replicates.start for end in batches[batch])
         start, count, leaf, nodes = layouts[piece]
-        for cell, values in tiles.run(
-            keys[first:last], start, count, seconds[piece, batch]
-        ).items():
-            means = len(tiles.columns[cell].quantities)
+        tile = Span(range(*batches[batch]), start, start + count)
+        first = tile.replicates.start - span.replicates.start
+        for cell, values in tiles.run(tile, seconds[piece, batch]).items():
+            columns = tiles.columns[cell]
+            means = len(columns.quantities)
             is_finite = reduce_tile(records[cell], leaf, first, values[:means], count, nodes)
             if not is_finite or (cell in tiles.samples and not np.isfinite(values).all()):
-                tiles.reject(cell, values, range(*batches[batch]), start)
+                if failed := tiles.failed_points(cell, values, tile):
+                    outcome.failed_points += [(cell, point) for point in failed]
+                    each = seconds[piece, batch, tiles.steps_of(cell)].sum() / tile.points
+                    around_failures[cell] = _sums_around(failed, columns, values, tile, work, each)
             elif cell in tiles.samples:
-                tiles.samples[cell].add(range(*batches[batch]), start, values[means:])
+                tiles.samples[cell].add(tile.replicates, start, values[means:])
         done += 1
 
+    outcome.runs += [(cell, work.series, runs) for cell, runs in tiles.user_calls.new_runs()]
     finished, unfinished = _split(span, batches, pieces, done if tiles.any_left else 0)
     if tiles.any_left:
-        outcome.left += [replace(block, span=part) for part in unfinished]
-        outcome.speeds.append((block.number, sum(s.points for s in finished), seconds.sum()))
+        outcome.left += [replace(block, span=part, kept={}) for part in unfinished]
+        spent = max(seconds.sum() - tiles.saved_seconds, 0.0)
+        outcome.speeds.append((block.number, sum(part.points for part in finished), spent))
+        outcome.saved_seconds.append((block.number, tiles.saved_seconds))
 
     # A tile's time is shared equally among its points.
     piece_of = np.repeat(np.arange(len(pieces)), [len(layout[3]) for layout in layouts])
@@ -84,7 +92,11 @@ def evaluate_block(tiles: Tiles, block: Block, stop: Stop, outcome: Outcome) -> 
     for cell in tiles.columns.keys() - tiles.failures.keys():
         own_seconds = seconds[..., tiles.steps_of(cell)].sum(axis=-1)
         records[cell][..., -1] = own_seconds[np.ix_(piece_of, batch_of)] * share
-        for part in finished:
+        whole_parts = finished
+        if cell in around_failures:
+            whole_parts, _ = _split(span, batches, pieces, done - 1)
+            outcome.sums += [(cell, work.series, sums) for sums in around_failures[cell]]
+        for part in whole_parts:
             at = part.replicates.start - span.replicates.start
             own_records = records[cell][:, at : at + len(part.replicates)]
             samples = tiles.samples.get(cell)
@@ -95,6 +107,34 @@ def evaluate_block(tiles: Tiles, block: Block, stop: Stop, outcome: Outcome) -> 
                 elapsed = np.cumsum(own_records[..., -1], axis=0)
                 up_to = {end: so_far for (_, end), so_far in zip(leaves, elapsed, strict=True)}
                 outcome.sums += [(cell, *each) for each in samples.sums(part.replicates, up_to)]
+
+
+def _sums_around(
+    failed: list[FailedPoint],
+    columns: Columns,
+    values: Floats,
+    tile: Span,
+    work: SharedPoints,
+    seconds_per_point: float,
+) -> list[Sums]:
+    """The sums of a tile's points between those that failed, so that only those are left to do."""
+    failed_indices: dict[int, list[int]] = {}
+    for point in failed:
+        failed_indices.setdefault(point.replicate, []).append(point.index_)
+    found, count = [], tile.stop - tile.start
+    for at, replicate in enumerate(tile.replicates):
+        ends = [tile.start - 1, *failed_indices.get(replicate, ()), tile.stop]
+        ranges = [(before + 1, after) for before, after in pairwise(ends) if after > before + 1]
+        nodes = tuple(node for start, stop in ranges for node in _nodes(start, stop, work.sizes))
+        if not nodes:
+            continue
+        places = np.array([(start - tile.start, stop - start) for start, stop in nodes])
+        records = np.empty((len(nodes), 1, columns.width))
+        own = np.ascontiguousarray(values[:, at * count : (at + 1) * count])
+        if reduce_tile(records, 0, 0, own, count, places):
+            records[:, 0, -1] = places[:, 1] * seconds_per_point
+            found.append(Sums(columns, range(replicate, replicate + 1), nodes, records))
+    return found
 
 
 def _split(

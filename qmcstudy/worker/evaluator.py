@@ -6,13 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from qmcstudy.cells import Cell
-from qmcstudy.inputs.names import quote
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Program, source, tile_points
 from qmcstudy.measurements import Halted
 from qmcstudy.methods.pilot import Pilot
 from qmcstudy.problems.protocols import MayBeSlow
-from qmcstudy.problems.user.outputs import BadReturn
+from qmcstudy.problems.user.outputs import BadReturn, most_points_for, not_finite
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.worker.cell_points import CellPoints
 
@@ -29,7 +28,7 @@ class CellEvaluator:
         self.dimension, self.seed = cell.dimension, definitions.seed
         self.tile = tile_points(cell.dimension)
         if slow := integrand.problem.offers(MayBeSlow):
-            self.tile = min(self.tile, slow.most_points)
+            self.tile = min(self.tile, slow.most_points, most_points_for(len(pilot.output_names())))
         self.points_evaluated = 0
         self._definitions, self._cell, self._halt = definitions, cell, halt
         self._start = source(cell.dimension)
@@ -62,10 +61,6 @@ class CellEvaluator:
         points, out = self._point_sets[n], np.empty((self.dimension, count))
         points.fill(out, points.keys(range(replicate, replicate + 1)), start)
         return out
-
-
-def not_finite(quantity: str, value: float) -> str:
-    return f"{quote(quantity)} is " + ("NaN" if np.isnan(value) else f"infinite ({value})")
 
 
 def _first_fault(uniforms: Floats, values: Floats, names: tuple[str, ...]) -> str:

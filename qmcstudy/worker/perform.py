@@ -2,21 +2,30 @@
 
 import threading
 import time
+from dataclasses import replace
 
 import numpy as np
 
 from qmcstudy.measurements import Halted, Measured, Order
 from qmcstudy.methods.pilot import NO_PILOT, Pilot
+from qmcstudy.problems.user.call_errors import FAULTS
+from qmcstudy.problems.user.caller import Caller, calling_with
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.worker.allocator import keep_freed_memory
 from qmcstudy.worker.blas import one_blas_thread
 from qmcstudy.worker.block import evaluate_block
 from qmcstudy.worker.evaluator import CellEvaluator
 from qmcstudy.worker.task import Outcome, Task
-from qmcstudy.worker.tiles import FAULTS, Tiles, explain
+from qmcstudy.worker.tiles import Tiles, explain
 
 
-def perform(definitions: Definitions, task: Task, halt: threading.Event | None = None) -> Outcome:
+def perform(
+    definitions: Definitions,
+    task: Task,
+    halt: threading.Event | None = None,
+    *,
+    is_remote: bool = False,
+) -> Outcome:
     """Do at least some of a task. A fault in an integrand fails its cell, and raises nothing."""
     deadline = time.monotonic() + task.seconds
     outcome = Outcome()
@@ -25,8 +34,9 @@ def perform(definitions: Definitions, task: Task, halt: threading.Event | None =
     def stop() -> bool:
         return time.monotonic() > deadline or (halt is not None and halt.is_set())
 
+    caller = Caller(definitions.calls, uses_processes=is_remote)
     # Values that are not finite are reported with their cell and point, not as NumPy's warnings.
-    with one_blas_thread(), np.errstate(all="ignore"):
+    with one_blas_thread(), np.errstate(all="ignore"), calling_with(caller):
         for at, key in enumerate(task.pilots):
             if at and stop():
                 break
@@ -40,9 +50,9 @@ def perform(definitions: Definitions, task: Task, halt: threading.Event | None =
             _measure(definitions, task.order, pilot, halt, outcome)
         for at, block in enumerate(task.blocks):
             if at and stop():
-                outcome.left += task.blocks[at:]
+                outcome.left += [replace(each, kept={}) for each in task.blocks[at:]]
                 break
-            tiles = Tiles(definitions, block.work, task.fitted)
+            tiles = Tiles(definitions, block, task.fitted)
             evaluate_block(tiles, block, stop, outcome)
             outcome.failures |= tiles.failures
     return outcome

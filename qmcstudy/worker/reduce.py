@@ -21,28 +21,33 @@ def reduce_tile(
     """
     quantities, width = values.shape[0], records.shape[2] - 1
     replicates = values.shape[1] // count
-    now, joined = np.empty((width, values.shape[1])), np.empty((width, values.shape[1]))
+    # Without co-moments the quantities are summed one at a time, which stays within the cache.
+    has_moments = width > 2 * quantities
+    together, rows = (quantities, width) if has_moments else (1, 2)
+    now, joined = np.empty((rows, values.shape[1])), np.empty((rows, values.shape[1]))
     finite = True
-    for k in range(nodes.shape[0]):
-        offset, length = nodes[k, 0], nodes[k, 1]
-        size = replicates * length
-        for q in range(quantities):
-            for r in range(replicates):
-                source, target = values[q, r * count + offset :], now[q, r * length :]
-                for i in range(length):
-                    target[i] = source[i]
-        for q in range(quantities, width):
-            for i in range(size):
-                now[q, i] = 0.0
-        each = 1.0
-        while size > replicates:
-            size //= 2
-            _join_pairs(joined, now, quantities, size, each)
-            now, joined, each = joined, now, 2 * each
-        for r in range(replicates):
-            for q in range(width):
-                records[leaf + k, first + r, q] = now[q, r]
-                finite &= math.isfinite(now[q, r])
+    for lowest in range(0, quantities, together):
+        for k in range(nodes.shape[0]):
+            offset, length = nodes[k, 0], nodes[k, 1]
+            size = replicates * length
+            for q in range(together):
+                for r in range(replicates):
+                    source, target = values[lowest + q, r * count + offset :], now[q, r * length :]
+                    for i in range(length):
+                        target[i] = source[i]
+            for q in range(together, rows):
+                for i in range(size):
+                    now[q, i] = 0.0
+            each = 1.0
+            while size > replicates:
+                size //= 2
+                _join_pairs(joined, now, together, size, each)
+                now, joined, each = joined, now, 2 * each
+            for q in range(rows):
+                column = q if has_moments else lowest + q * quantities
+                for r in range(replicates):
+                    records[leaf + k, first + r, column] = now[q, r]
+                    finite &= math.isfinite(now[q, r])
     return finite
 
 

@@ -8,8 +8,6 @@ from typing import Any
 
 from numba.core import event
 
-from qmcstudy.problems.user.call import Call
-
 # CPU time leaves out waits for the interpreter lock and for a core. Windows counts it too coarsely.
 _cpu_clock = time.perf_counter if sys.platform == "win32" else time.thread_time
 
@@ -32,6 +30,11 @@ class _Listener(event.Listener):  # type: ignore[misc]
 event.register("numba:compiler_lock", _Listener())
 
 
+def compilations() -> int:
+    """A count that grows whenever Numba compiles in this thread."""
+    return _compilations.count
+
+
 class Stopwatch:
     """Times stages that run back to back, with one reading each: CPU time takes a system call."""
 
@@ -40,13 +43,14 @@ class Stopwatch:
 
     def time(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> float:
         """Run a stage and return its seconds. If it had to compile or import, it is timed again."""
-        # A user's function may wait for other threads or processes, which CPU time would miss.
-        is_users = type(function) is Call
         for _ in range(2):
-            compilations, modules = _compilations.count, len(sys.modules)
-            began = time.perf_counter()
+            earlier_compilations, modules = compilations(), len(sys.modules)
             function(*arguments)
             before, self._last = self._last, _cpu_clock()
-            if compilations == _compilations.count and (is_users or modules == len(sys.modules)):
+            if earlier_compilations == compilations() and modules == len(sys.modules):
                 break
-        return time.perf_counter() - began if is_users else self._last - before
+        return self._last - before
+
+    def restart(self) -> None:
+        """Leave out the time since the last stage ended."""
+        self._last = _cpu_clock()

@@ -14,6 +14,7 @@ from qmcstudy.kernels.stages import source as start_of
 from qmcstudy.measure.indices.groups import Groups
 from qmcstudy.measure.indices.terms import fill_terms, term_names
 from qmcstudy.measurements import Arrays
+from qmcstudy.problems.call_cost import CallCost
 from qmcstudy.problems.cell_warning import CellWarning
 from qmcstudy.problems.pilot_points import pilot_normals, pilot_uniforms
 from qmcstudy.problems.problem import AnyProtocol, Coordinates, Fit, Problem, Role, Source
@@ -58,7 +59,7 @@ class IndicesFit(Fit):
 
 
 @dataclass(frozen=True, eq=False)
-class PickAndFreeze(Problem, NeedsPilot, HasCorrections):
+class PickAndFreeze(Problem, NeedsPilot, HasCorrections, MayBeSlow):
     """The first half of its coordinates is the point a, and the second is the point b."""
 
     inner: Problem
@@ -74,7 +75,26 @@ class PickAndFreeze(Problem, NeedsPilot, HasCorrections):
         return 2 * self.inner_dimension
 
     def offers(self, protocol: type[AnyProtocol]) -> AnyProtocol | None:
-        return self.inner.offers(protocol) if protocol is MayBeSlow else super().offers(protocol)
+        if protocol is MayBeSlow and self.inner.offers(MayBeSlow) is None:
+            return None
+        return super().offers(protocol)
+
+    @property
+    def _slow(self) -> MayBeSlow:
+        slow = self.inner.offers(MayBeSlow)
+        assert slow is not None
+        return slow
+
+    @property
+    def most_points(self) -> int:
+        return self._slow.most_points
+
+    def call_cost(self, fit: Fit | None) -> CallCost | None:
+        cost = self._slow.call_cost(fit.inner if isinstance(fit, IndicesFit) else None)
+        return None if cost is None else cost.times(len(self.groups) + 2)
+
+    def passed_parameters(self, dimension: int) -> Mapping[str, Any]:
+        return self._slow.passed_parameters(self.inner_dimension)
 
     def version(self, dimension: int) -> str:
         corrected = self.inner.offers(HasCorrections)
@@ -115,7 +135,9 @@ class PickAndFreeze(Problem, NeedsPilot, HasCorrections):
         """A few values of each output. A user's function has given some already."""
         start = start_of(self.inner_dimension)
         stages = self.inner.quantities(Source(start, fit=inner))
-        known = inner.sample if isinstance(inner, Inspection) else {}
+        known: dict[str, Floats] = {}
+        if isinstance(inner, Inspection):
+            known = dict(zip(inner.quantities, inner.sample, strict=True))
         if known.keys() >= stages.keys() and not self.inner.offers(HasJacobian):
             return {output: known[output] for output in stages}
         draw = pilot_normals if self.coordinates == "normal" else pilot_uniforms

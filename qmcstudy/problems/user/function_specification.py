@@ -115,15 +115,14 @@ class FunctionSpecification(Specification):
 
     def has_changed(self, swept: Mapping[str, Any], dimension: int, pilot: Arrays) -> bool:
         stored = Inspection.restore(pilot)
-        if not stored.sample:  # Format 1 kept none.
+        if not stored.sampled_points:
             return False
         try:
             code = self.at(swept).problem.offers(UserCode)
             assert code
-            sample = code.sample(dimension)
+            return not code.still_gives(dimension, stored)
         except Exception:  # It may no longer run at those values. Its code and data were checked.
             return False
-        return not stored.agrees_with(sample)
 
     def at(self, values: Mapping[str, Any]) -> Specification:
         reserved = self._reserved

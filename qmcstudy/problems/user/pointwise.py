@@ -14,18 +14,14 @@ class Pointwise:
 
     def __call__(self, *points: Any, **keywords: Any) -> Any:
         if points:
-            return _stacked([self.__wrapped__(np.array(x), **keywords) for x in points[0]])
+            return stacked([self.__wrapped__(np.array(x), **keywords) for x in points[0]])
         return self.__wrapped__(**keywords)
 
-    def by_name(self, names: tuple[str, ...], /, **keywords: Any) -> Any:
-        """Where the named inputs are arrays."""
-        rows = zip(*(keywords.pop(name).tolist() for name in names), strict=True)
-        return _stacked([self(**dict(zip(names, row, strict=True)), **keywords) for row in rows])
 
-
-def _stacked(values: list[Any]) -> Any:
+def stacked(values: list[Any]) -> Any:
+    """What a function of many points would return, from what was returned for each."""
     if values and isinstance(values[0], Mapping):
-        return {name: _stacked([each.get(name) for each in values]) for name in values[0]}
+        return {name: stacked([each.get(name) for each in values]) for name in values[0]}
     array = np.array(values)
     return array.astype(float) if array.dtype.kind in "biu" else array
 

@@ -1,8 +1,9 @@
 """What a user's integrand and a user's payoff share: calling the function, and checking it."""
 
 from abc import abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,17 @@ from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import MAX_TILE_POINTS, Stage, evaluate, row, tile_points
 from qmcstudy.kernels.stages import source as start_of
 from qmcstudy.measurements import Arrays
+from qmcstudy.problems.call_cost import CallCost
 from qmcstudy.problems.cell_warning import CellWarning, WarningKind
 from qmcstudy.problems.pilot_points import pilot_normals, pilot_uniforms
 from qmcstudy.problems.problem import Coordinates, Fit, Role, Source
 from qmcstudy.problems.protocols import HasRounding, MayBeSlow, NeedsPilot, Rounding
-from qmcstudy.problems.user import probe
 from qmcstudy.problems.user.call import Call
+from qmcstudy.problems.user.first_look import first_look
 from qmcstudy.problems.user.inspection import Inspection
-from qmcstudy.problems.user.outputs import MAX_QUANTITIES, BadReturn
+from qmcstudy.problems.user.outputs import BadReturn, most_points_for
 from qmcstudy.problems.user.pointwise import Pointwise
+from qmcstudy.problems.user.probe import WARNED_OF, Probe, Values
 from qmcstudy.problems.user.true_values import TrueValues
 
 #: The points at which a store keeps the function's values. They are the same for every seed.
@@ -28,6 +31,13 @@ _SAMPLE_POINTS = 4
 #: Checks use more points than those if this share of a cell's evaluations is enough for it.
 _CHECK_SHARE = 1 / 128
 _LEAST_CHECKED, _MOST_CHECKED = 9, 256
+#: The checks evaluate each of their points about this often, and should take about this long.
+_CALLS_PER_CHECKED_POINT, _CHECK_SECONDS = 4, 0.2
+#: A function that takes this long for a point gets only a first look, unless the checks at the
+#: sample's points fit in that time, and in this share of a cell's evaluations.
+_COSTLY_SECONDS, _COSTLY_CHECK_SHARE = 1e-3, 1 / 20
+#: So does a function that takes this long for a call, however few its points.
+_LONGEST_CHECKED_CALL = 1.0
 #: A function of one point is slow, so its work is cut finer.
 _POINTWISE_TILE = 64
 _SINGLE_PRECISION = Rounding(relative=2.0**-24)
@@ -36,6 +46,14 @@ _UNSTEADY = CellWarning(
     "a point's value changed slightly with the other rows of x, as from a solver with a "
     "loose tolerance. The error bars leave that error out, so tighten the tolerance.",
 )
+
+
+def _is_too_costly_to_check(cost: CallCost, effort: int) -> bool:
+    if cost.overhead > _LONGEST_CHECKED_CALL:
+        return True
+    affordable = min(cost.points_in(_CHECK_SECONDS), effort * _COSTLY_CHECK_SHARE)
+    needed = _SAMPLE_POINTS * _CALLS_PER_CHECKED_POINT
+    return cost.per_point >= _COSTLY_SECONDS and affordable < needed
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +82,7 @@ class UserCode(NeedsPilot, HasRounding, MayBeSlow):
                 raise BadReturn(
                     f"the function returned no control {quote(control)}: {quote(list(names))}"
                 )
+        call = replace(call, takes_one_point=fit.takes_one_point)
         values = Stage(call, len(names), received, names)
         return {name: row(values, index) for index, name in enumerate(names)}
 
@@ -84,36 +103,67 @@ class UserCode(NeedsPilot, HasRounding, MayBeSlow):
     def sizes(self, dimension: int, fit: Fit | None) -> dict[str, float]:
         if not isinstance(fit, Inspection):
             return {}
-        finite = {name: values[np.isfinite(values)] for name, values in fit.sample.items()}
-        return {name: float(np.abs(values).max(initial=0)) for name, values in finite.items()}
+        sizes = np.where(np.isfinite(fit.sample), np.abs(fit.sample), 0.0).max(axis=1, initial=0)
+        return dict(zip(fit.quantities, sizes.tolist(), strict=True))
 
     @property
     def most_points(self) -> int:
         return _POINTWISE_TILE if isinstance(self.function, Pointwise) else MAX_TILE_POINTS
 
+    def call_cost(self, fit: Fit | None) -> CallCost | None:
+        cost = fit.cost if isinstance(fit, Inspection) else None
+        if cost is None and isinstance(self.function, Pointwise):
+            return CallCost(per_point=_CHECK_SECONDS)  # Its values cannot depend on the cut.
+        return cost
+
+    def passed_parameters(self, dimension: int) -> Mapping[str, Any]:
+        return self.call(dimension).parameters
+
     def fit(self, dimension: int, seed: int, effort: int) -> Inspection:
         call, points = self.call(dimension), self._sample_points(dimension)
-        values = sample = probe.first_call(call, points)
-        if len(sample) > MAX_QUANTITIES:
-            raise BadReturn(f"the function returned more than {MAX_QUANTITIES} quantities")
-        count = min(int(effort * _CHECK_SHARE), _MOST_CHECKED, tile_points(dimension))
+        probe = Probe(replace(call, takes_one_point=True))
+        look = first_look(probe, points)
+        if look is None or not look.takes_one_point:
+            probe = Probe(call)
+        elif look.is_steady and _is_too_costly_to_check(probe.cost, effort):
+            return self._inspection(probe, look.values, look.values, is_unsteady=False)
+
+        checked = sample = probe.values(points)
+        affordable = probe.cost.points_in(_CHECK_SECONDS) / _CALLS_PER_CHECKED_POINT
+        if probe.cost.per_point < _COSTLY_SECONDS:
+            affordable = _MOST_CHECKED
+        largest_tile = min(tile_points(dimension), most_points_for(len(sample.names)))
+        count = int(min(effort * _CHECK_SHARE, _MOST_CHECKED, largest_tile, affordable))
         if count >= _LEAST_CHECKED:
             points = self._points(seed, "probe", dimension, count)
-            values = probe.first_call(call, points)
-        controls = self.true_values.controls
+            checked = probe.values(points)
+        is_unsteady = probe.unsteadiness(points, checked) > WARNED_OF
+        return self._inspection(probe, sample, checked, is_unsteady=is_unsteady)
+
+    def _inspection(
+        self, probe: Probe, sample: Values, checked: Values, *, is_unsteady: bool
+    ) -> Inspection:
+        names, controls = sample.names, self.true_values.controls
+        order = sorted(
+            range(len(names)), key=lambda row: (names[row] != "value", names[row] in controls)
+        )
         return Inspection(
-            quantities=tuple(sorted(sample, key=lambda name: (name != "value", name in controls))),
-            sample={name: each.astype(float) for name, each in sample.items()},
-            single_precision=tuple(k for k in values if probe.is_single_precision(values[k])),
-            is_unsteady=probe.unsteadiness(call, points, values) > probe.WARNED_OF,
+            quantities=tuple(names[row] for row in order),
+            sample=sample.array[order],
+            single_precision=tuple(compress(checked.names, checked.is_single_precision())),
+            is_unsteady=is_unsteady,
+            takes_one_point=probe.call.takes_one_point,
+            cost=probe.cost,
         )
 
     def restore(self, arrays: Arrays) -> Inspection:
         return Inspection.restore(arrays)
 
-    def sample(self, dimension: int) -> dict[str, Floats]:
-        """What the function gives now at the points of an inspection's sample."""
-        return self.call(dimension).values(self._sample_points(dimension))
+    def still_gives(self, dimension: int, earlier: Inspection) -> bool:
+        """Whether the function gives now what it gave at the points of an inspection's sample."""
+        probe = Probe(replace(self.call(dimension), takes_one_point=earlier.takes_one_point))
+        now = probe.values(self._sample_points(dimension)[:, earlier.sampled_points])
+        return earlier.agrees_with(now.names, now.array)
 
     def _sample_points(self, dimension: int) -> Floats:
         return self._points(0, "sample", dimension, _SAMPLE_POINTS)
