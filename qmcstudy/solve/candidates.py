@@ -8,7 +8,13 @@ from qmcstudy.errors import InputError
 from qmcstudy.methods.constructions import ROTATIONS
 from qmcstudy.methods.reductions.catalogue import evaluations_per_point, reductions_of
 from qmcstudy.problems.problem import Problem
-from qmcstudy.problems.protocols import CanBeConditioned, HasKinks, HasPath, MayBeSlow
+from qmcstudy.problems.protocols import (
+    CanBeConditioned,
+    CanBeExpanded,
+    HasKinks,
+    HasPath,
+    MayBeSlow,
+)
 from qmcstudy.sequences.catalogue import read_sequence
 from qmcstudy.study.blocks import SharedPoints
 from qmcstudy.study.definitions import Definitions
@@ -82,9 +88,20 @@ def _reductions(problem: Problem, dimension: int, levels: str | None) -> list[st
     conditionable = problem.offers(CanBeConditioned)
     if conditionable and conditionable.conditioning_refusal(dimension) is None:
         labels.insert(0, "preintegration")
+        # Levels would each widen their own directions, and so lose their coupling.
+        if not levels and _is_worth_expanding(problem, dimension):
+            labels.insert(0, "preintegration+expansion")
     if not levels and problem.coordinates != "uniform":
         labels.append("importance")
     return labels
+
+
+def _is_worth_expanding(problem: Problem, dimension: int) -> bool:
+    """On a single price, pre-integration alone is exact."""
+    path, expandable = problem.offers(HasPath), problem.offers(CanBeExpanded)
+    if path is None or expandable is None or not path.prefers_principal_components:
+        return False
+    return dimension > 1 and expandable.expansion_refusal(dimension) is None
 
 
 def contenders(study: Study, chosen: Mapping[str, Any]) -> list[Cell]:

@@ -36,7 +36,7 @@ def test_the_race_finds_a_higher_order_method_and_counts_every_evaluation():
 def test_one_seed_gives_one_answer_and_a_store_resumes_it(tmp_path, evaluated):
     first = qs.integrate(ASIAN, 16, atol=2e-5, store=tmp_path, workers=3)
     assert_met(first, 8.34228, 2e-5)
-    assert first.method["variance_reduction"] == "preintegration"
+    assert first.method["variance_reduction"].startswith("preintegration")
     spent = sum(evaluated)
     evaluated.clear()
     assert qs.integrate(ASIAN, 16, atol=2e-5, store=tmp_path, scheduler="synchronous") == first
