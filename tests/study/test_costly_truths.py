@@ -49,6 +49,14 @@ def test_sampled_barriers_and_their_greeks_are_unbiased():
     assert_unbiased(results)
 
 
+def test_derivatives_in_any_key_have_true_values_which_the_expansion_agrees_with():
+    grid = {"dimension": 4, "n": 256, "construction": "pca", "variance_reduction": "expansion"}
+    steps = {"strike": 0.5, "maturity": 0.01, "volatility": 0.01}
+    results = qs.run(qs.Study(ASIAN, grid, 16, derivatives=steps))
+    assert results["exact"].notnull().all()
+    assert_unbiased(results)
+
+
 def test_a_sweep_of_strikes_and_spots_shares_one_recursion(recursions):
     results = qs.run(asian(strike=[80, 90, 100], spot=[95, 105]))
     assert results["exact"].notnull().all()

@@ -6,7 +6,7 @@ in x as the problem itself is (Glasserman, 2004, section 7.1). Equal stages are 
 so the points, the normals and the paths are computed once.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +21,7 @@ from qmcstudy.problems.pilot_points import pilot_normals
 from qmcstudy.problems.problem import AnyProtocol, Coordinates, Fit, Problem, Role, Source
 from qmcstudy.problems.protocols import (
     GuidesMovedProblems,
+    HasCostlyTruths,
     HasRounding,
     IgnoresDirection,
     JudgesSteps,
@@ -53,7 +54,7 @@ def step_fault(label: str, amount: float, error: InputError) -> InputError:
 
 
 @dataclass(frozen=True, eq=False)
-class WithDerivatives(Problem, IgnoresDirection, HasRounding, MayBeCertain):
+class WithDerivatives(Problem, IgnoresDirection, HasRounding, MayBeCertain, HasCostlyTruths):
     unmoved: Problem
     differences: tuple[Difference, ...]
     #: Whether the true values are a user's, who may have stated them for the unmoved keys alone.
@@ -135,6 +136,21 @@ class WithDerivatives(Problem, IgnoresDirection, HasRounding, MayBeCertain):
 
     def limit(self, dimension: int) -> dict[str, float]:
         return self._with_differences(lambda problem: problem.limit(dimension))
+
+    def truth_work(self, dimension: int) -> dict[Hashable, float]:
+        work: dict[Hashable, float] = {}
+        for problem in (self.unmoved, *self.moved_problems):
+            costly = problem.offers(HasCostlyTruths)
+            work |= costly.truth_work(dimension) if costly else {}
+        return work
+
+    def costly_truths(self, dimension: int) -> dict[str, float]:
+        def truths(problem: Problem) -> dict[str, float]:
+            costly = problem.offers(HasCostlyTruths)
+            has_any = costly is not None and costly.truth_work(dimension)
+            return costly.costly_truths(dimension) if costly and has_any else {}
+
+        return self._with_differences(truths)
 
     def _with_differences(self, truths: Callable[[Problem], dict[str, float]]) -> dict[str, float]:
         """The true values of the differences themselves, which are not quite the derivatives."""

@@ -81,6 +81,7 @@ def test_the_integrals_are_those_of_preintegration_under_any_construction(keys, 
         ({"kind": "digital", "average": "arithmetic"}, 16, 5000),
         ({"kind": "basket", "assets": 5, "correlation": 0.3}, 5, 2000),
         ({"assets": 4, "correlation": 0.5}, 80, 1000),
+        ({"kind": "basket", "volatility": [0.1, 0.4], "correlation": -0.5}, 2, 5),
     ],
 )
 def test_it_gains_on_preintegration_alone(keys, dimension, gain):
@@ -94,6 +95,17 @@ def test_every_true_greek_gains_too():
     )
     alone, expanded = found["stderr"].transpose("variance_reduction", ...).values
     assert (alone > 300 * expanded).all()
+
+
+def test_a_derivative_keeps_one_order_where_its_step_crosses_the_limit_of_that_order():
+    """The residual variance is (1 - correlation) / 2 of each asset's, and its limit is 0.3."""
+    problem = ASIAN | {"kind": "basket", "assets": 2, "correlation": 0.75, "strike": 250}
+    problem |= {"volatility": (0.3 / 0.125) ** 0.5}
+    grid = BEST | {"dimension": 2, "n": 256, "variance_reduction": [PRE, EXPANSION]}
+    found = qs.summarise(qs.run(qs.Study(problem, grid, derivatives={"volatility": 1e-4})))
+    alone, expanded = (found.sel(variance_reduction=x).isel(quantity=1) for x in (PRE, EXPANSION))
+    assert_near(alone, expanded["estimate"].item())
+    assert expanded["stderr"] < alone["stderr"] / 100
 
 
 def test_where_no_polynomial_helps_a_put_is_left_alone_and_a_call_is_made_of_it():
@@ -132,7 +144,7 @@ HESTON = {"model": "heston", "volatility": None, **MODEL_KEYS["heston"]}
         ({"assets": 2, "asset_weights": [1, -1], "strike": 5}, "no negative weights"),
         ({"volatility": 1e-9}, "between 1e-6 and 10"),
         ({"volatility": 3, "maturity": 30}, "between 1e-6 and 10"),
-        ({"kind": "basket", "assets": 40, "volatility": 0.6, "strike": 200}, "a single price"),
+        ({"kind": "basket", "assets": 40, "volatility": 0.6, "strike": 200}, "single prices"),
     ],
 )
 def test_elsewhere_the_cell_is_skipped_with_its_reason(keys, reason):
@@ -141,3 +153,11 @@ def test_elsewhere_the_cell_is_skipped_with_its_reason(keys, reason):
     study = qs.Study(problem, grid)
     assert len(study.cells()) == 1
     assert any("is skipped" in text and reason in text for text in study.warnings())
+
+
+def test_integrate_chooses_it_and_needs_few_points_for_seven_digits():
+    answer = qs.integrate(ASIAN, 64, rtol=1e-7)
+    assert answer.method["variance_reduction"] == EXPANSION
+    assert answer.converged
+    assert answer.evaluations < 10_000
+    assert abs(answer.estimate - 8.0448862337) < 8e-7

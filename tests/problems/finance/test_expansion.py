@@ -103,7 +103,7 @@ def test_the_widened_normals_are_standard_and_independent_of_the_direction(dimen
 def test_the_order_falls_as_the_residual_widens():
     orders = [
         design_of(average_of("basket", 20, assets=20, correlation=0.5, volatility=each)).order
-        for each in (0.3, 0.9, 1.4, 2.5)
+        for each in (0.3, 0.65, 1.4, 2.5)
     ]
     assert orders == [3, 2, 1, 0]
 

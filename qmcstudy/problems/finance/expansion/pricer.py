@@ -22,6 +22,8 @@ from qmcstudy.problems.finance.terms import Terms
 
 #: An average holds a matrix over the assets for each date. This many entries take 32 MiB.
 _MAX_STEP_ENTRIES = 2**22
+#: Equal averages are one object, which works out its covariances once.
+_shared_average = lru_cache(maxsize=64)(Average)
 
 
 def expansion_refusal(terms: Terms, claim: Claim | None) -> str | None:
@@ -35,10 +37,10 @@ def expansion_refusal(terms: Terms, claim: Claim | None) -> str | None:
     average = _average_of(terms, claim, terms.model.motion(terms.calendar))
     if not average.can_be_split:
         return "the expansion needs a volatility times root maturity between 1e-6 and 10"
-    lives_in_upper_tail = claim.pays == "cash" or terms.sign > 0
-    if lives_in_upper_tail and design_of(average).misses_upper_tail:
+    missed_side = design_of(average).missed_side
+    if missed_side and (claim.pays == "cash" or terms.sign == missed_side):
         return (
-            "only a large rise in a single price takes the average to this strike, which the "
+            "only rare moves of single prices take the average to this strike, which the "
             "expansion would miss"
         )
     return None
@@ -50,7 +52,7 @@ def _average_of(terms: Terms, claim: Claim, motion: Motion | None) -> Average:
     today = terms.today
     known = float(claim.weights[:today] @ terms.model.spots[:today])
     weights = tuple(claim.weights[today:].tolist())
-    return Average(terms.model, terms.calendar, motion, weights, terms.strike - known)
+    return _shared_average(terms.model, terms.calendar, motion, weights, terms.strike - known)
 
 
 class ExpansionPricer(ConditionalPricer):
