@@ -25,9 +25,30 @@ plugins:
 nav:
   - index.md
   - tutorial.md
-  - Your work: [study-files.md, own-integrand.md, external-programs.md, sensitivity.md, own-methods.md, tolerance.md, quantiles.md, clusters.md]
-  - Methods and problems:
-      [sequences.md, constructions.md, variance-reduction.md, control-variates.md, problems.md]
-  - Results: [statistics.md, plots.md, store.md, quality.md]
-  - Evidence: [published.md, performance.md]
-  - Reference: [reference.md, signatures.md, architecture.md]
+  - Tasks:
+      - study-files.md
+      - own-integrand.md
+      - external-programs.md
+      - tolerance.md
+      - quantiles.md
+      - sensitivity.md
+      - own-methods.md
+      - quality.md
+      - plots.md
+      - clusters.md
+  - Concepts:
+      - concepts.md
+      - statistics.md
+      - sequences.md
+      - constructions.md
+      - variance-reduction.md
+      - control-variates.md
+  - Reference:
+      - reference.md
+      - signatures.md
+      - problems.md
+      - store.md
+      - published.md
+      - performance.md
+      - architecture.md
+      - bibliography.md
