@@ -35,13 +35,17 @@ from qmcstudy.inputs.names import printable
 def rates(output: str, level: float, against: str, log_power: float, **choice: Any) -> None:
     """Print the estimates, errors and convergence rates in STORE."""
     from qmcstudy.analysis.arrays.argument_checks import check_level
+    from qmcstudy.presentation.many_quantities import with_few_quantities
     from qmcstudy.presentation.tables.export import as_csv, as_json
     from qmcstudy.presentation.tables.markup import as_latex, as_markdown
     from qmcstudy.presentation.tables.overview import overview
     from qmcstudy.presentation.tables.terminal import write_table
 
     check_level(level)
-    view = overview(chosen_results(**choice), level=level, against=against, log_power=log_power)
+    results = chosen_results(**choice)
+    if output == "table":
+        results = with_few_quantities(results)
+    view = overview(results, level=level, against=against, log_power=log_power)
     for text in view.study_warnings or []:
         warnings.warn(printable(text), StudyWarning, stacklevel=1)
     if output == "table":

@@ -22,6 +22,8 @@ from qmcstudy.presentation.figures.marks import base_of_sizes, line_with_bars, l
 from qmcstudy.presentation.figures.panels import Drawing, show
 from qmcstudy.presentation.figures.styles import GUIDE, MethodStyles, Style
 from qmcstudy.presentation.plots.cell_curves import N_LABEL, cell_curves
+from qmcstudy.presentation.many_quantities import has_many_quantities, numbered_series
+from qmcstudy.presentation.plots.series_plot import series_curves
 from qmcstudy.presentation.recorded_study import plot_title
 
 _MAX_QUANTILES = 200
@@ -39,6 +41,9 @@ def plot_estimates(
     width: float | None = None,
 ) -> Drawing:
     """Plot each cell's estimate, with its interval, against n. A dashed line marks `exact`.
+
+    Of results with more than 32 quantities, each numbered series, such as `value_0`, `value_1` and
+    so on, is drawn instead: at the largest n, as a curve against the number, with its band.
 
     Args:
         results: the dataset from `run` or `open_results`, or a slice of it.
@@ -61,6 +66,8 @@ def plot_estimates(
 
 def estimates(results: xr.Dataset, level: float) -> Plot:
     check_results_have_n(results)
+    if has_many_quantities(results) and numbered_series(results):
+        return series_curves(results, level)
     cells = CellArrays.of(results)
     summary = summarise(results, level=level)
     estimate, low, high = (

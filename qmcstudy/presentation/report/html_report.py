@@ -23,6 +23,8 @@ from qmcstudy.presentation.atomic_write import write_whole
 from qmcstudy.presentation.figures.curves import Plot, default_facet, sample, split
 from qmcstudy.presentation.plots.convergence_plot import convergence
 from qmcstudy.presentation.plots.diagnostic_plots import rates_by_dimension
+from qmcstudy.presentation.many_quantities import numbered_series, with_few_quantities
+from qmcstudy.presentation.plots.series_plot import series_curves
 from qmcstudy.presentation.plots.suite_plot import suite
 from qmcstudy.presentation.recorded_study import problem_in_full
 from qmcstudy.presentation.report.page_parts import Picture, Table
@@ -136,6 +138,8 @@ def html_report(
     if own_controls:
         results, remarks = _with_own_controls(results)
     results = results.drop_vars("covariance", errors="ignore").compute()
+    series_galleries = _series_galleries(results, level)
+    results = with_few_quantities(results)
     view = overview(results, level=level, axis=axis)
     rankings = rank_methods(results, level)
     contested = [ranking for ranking in rankings if ranking.rivals or ranking.unranked]
@@ -153,7 +157,7 @@ def html_report(
         standings_key=STANDINGS_KEY,
         verdicts=[verdict(each, level, bool(view.controls)) for each in contested[:_MAX_VERDICTS]],
         more_verdicts=max(len(contested) - _MAX_VERDICTS, 0),
-        galleries=_galleries(results, view) if view.rows else [],
+        galleries=[*series_galleries, *_galleries(results, view)] if view.rows else [],
         tables=tables,
         more_rows=max(len(view.main_rows) - _MAX_ROWS, 0),
         meanings=column_meanings(level, headings),
@@ -205,6 +209,16 @@ def _warnings(view: Overview) -> list[_Warning]:
         found.append(_Warning(phrase, "1 row" if count == 1 else f"{count} rows", meaning))
     found += [_Warning("no estimate", "", cell_names.text(why)) for why in view.reasons_for_gaps]
     return found
+
+
+def _series_galleries(results: xr.Dataset, level: float) -> list[_Gallery]:
+    if not numbered_series(results):
+        return []
+    plot = series_curves(results, level)
+    if not plot.curves:
+        return []
+    caption = f"At each cell's largest n. A band is the {percent(level)} interval at each k alone."
+    return [_gallery(plot, "Numbered series", caption, _MAX_CONVERGENCE_PLOTS)]
 
 
 def _galleries(results: xr.Dataset, view: Overview) -> list[_Gallery]:

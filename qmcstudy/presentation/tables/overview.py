@@ -19,6 +19,7 @@ from qmcstudy.analysis.wording import cell_names
 from qmcstudy.analysis.wording.limit_warning import FAR_FROM_LIMIT, limit_warning
 from qmcstudy.analysis.wording.warning_phrases import StandardWarning, join_phrases, split_phrases
 from qmcstudy.inputs.numbers import by_quantity
+from qmcstudy.presentation.many_quantities import LEFT_OUT
 from qmcstudy.presentation.recorded_study import recorded, recorded_list
 
 _AT_LARGEST_N = (
@@ -82,6 +83,8 @@ class Overview:
     whole_errors: list[WholeError]
     #: What the study warned of before it ran, less what the rows say too. None if not recorded.
     study_warnings: list[str] | None
+    #: Says which quantities are not among the rows, or is empty.
+    quantities_left_out: str = ""
 
     @property
     def figure_names(self) -> tuple[str, ...]:
@@ -118,7 +121,7 @@ class Overview:
     @property
     def notes(self) -> list[str]:
         """How the figures were made, where that is out of the ordinary."""
-        notes = []
+        notes = [self.quantities_left_out] if self.quantities_left_out else []
         if self.controls:
             notes.append(f"Control variates: {self.controls}.")
         if self.median_of:
@@ -180,6 +183,7 @@ def overview(
         standings=_standings(cells, level),
         whole_errors=whole_errors(cells, accuracy, summary, axis),
         study_warnings=_study_warnings(results, said_elsewhere),
+        quantities_left_out=results.attrs.get(LEFT_OUT, ""),
     )
 
 

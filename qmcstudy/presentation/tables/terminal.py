@@ -13,6 +13,7 @@ from qmcstudy.analysis.comparison.standings import STANDINGS_KEY
 from qmcstudy.analysis.wording import cell_names
 from qmcstudy.analysis.wording.warning_phrases import join_phrases
 from qmcstudy.analysis.wording.wrapping import wrap_name
+from qmcstudy.presentation.many_quantities import with_few_quantities
 from qmcstudy.presentation.tables.columns import (
     Columns,
     column_key,
@@ -34,7 +35,7 @@ _NARROWEST_NAME = 8
 
 def print_rates(results: xr.Dataset, file: TextIO, *, max_rows: int | None = None) -> None:
     """Write each cell's estimate and error at its largest n, its gain, rate and warnings."""
-    write_table(overview(results), file, max_rows=max_rows)
+    write_table(overview(with_few_quantities(results)), file, max_rows=max_rows)
 
 
 def write_table(view: Overview, file: TextIO, *, max_rows: int | None = None) -> None:
