@@ -69,8 +69,8 @@ def finished_runs(columns: Columns, outputs: Sequence[str]) -> FinishedRuns:
     replicates, n = int(replicate.max()) + 1, set_size or int(index.max()) + 1
     places = replicate * n + index
     order = np.argsort(places, kind="stable")
-    _refuse_repeated(columns, places, order, n)
     _refuse_weighted(columns, outputs)
+    _refuse_repeated(columns, places, order, n)
     _refuse_missing(places[order], replicates, n)
     values = np.array([columns.numbers(position) for position in positions])
     _refuse_failed(columns, outputs, values, order, n)
@@ -135,8 +135,9 @@ def _refuse_weighted(columns: Columns, outputs: Collection[str]) -> None:
     methods = set(columns.texts(position)) - {PLAIN, ""}
     if methods:
         raise InputError(
-            f"these runs were made with the variance reduction {quote(min(methods))}, so their "
-            "plain mean is not the answer. Run that study again with the statistics that you want."
+            f"some runs were made with the variance reduction {quote(min(methods))}, so their "
+            "plain mean is not the answer. Select those without one, or run that study again with "
+            "the statistics that you want."
         )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.run_columns import ERROR, INDEX, REPLICATE, own_column
+from qmcstudy.inputs.run_columns import ERROR, INDEX, REPLICATE, SET_SIZE, own_column
 from qmcstudy.runs import Integers, Runs
 from qmcstudy.storage.contents.layout import Label
 from qmcstudy.storage.contents.ledger_state import LedgerState
@@ -15,7 +15,8 @@ from qmcstudy.storage.files.place import Location
 from qmcstudy.storage.reading import read_ledger
 
 #: The columns for the size of a fixed-size set, and for the parameters that a derivative moved.
-_SIZE, _MOVED = "n", "moved"
+_SIZE, _MOVED = SET_SIZE, "moved"
+_REDUCTION = "variance_reduction"
 
 
 class _Piece(NamedTuple):
@@ -40,7 +41,7 @@ def open_runs(store: Location) -> pd.DataFrame:
         outputs and `error`, which is missing unless the run failed. Inputs without names are
         `x_0`, `x_1` and so on. A point has several rows if its method calls the function several
         times. Sets of a fixed size add a column `n`, and derivatives in the function's parameters
-        add a column `moved`.
+        add a column `moved`. Any `variance_reduction` but `none` has its column too.
 
     Raises:
         InputError: if there is no store there, or it has kept no runs.
@@ -65,6 +66,9 @@ def _take_pieces(state: LedgerState) -> list[_Piece]:
         if all(labels[axis] in axes[axis] for axis in axes):
             position = [axes[axis].index(labels[axis]) for axis in axes]
             shown = {axis: labels[axis] for axis in axes if len(axes[axis]) > 1}
+            if list(axes[_REDUCTION]) != ["none"]:
+                # Such runs have weights, so the table must say that they are no plain sample.
+                shown[_REDUCTION] = labels[_REDUCTION]
             if has_sizes:
                 shown[_SIZE] = series
             walks.append(((position, series), shown, kept.pieces()))

@@ -134,6 +134,25 @@ def test_a_store_continues_to_a_larger_n_and_keeps_to_its_groups(tmp_path):
         qs.run(qs.Study(ISHIGAMI, {"n": 4}), store)
 
 
+def test_a_passing_failure_is_retried_and_every_run_is_kept(tmp_path):
+    marker = tmp_path / "failed once"
+
+    @qs.pointwise
+    def flaky(a, b, c):
+        if a > 3 and not marker.exists():
+            marker.touch()
+            return np.nan
+        return ishigami(a, b, c)
+
+    calls = {"retries": 1, "keep": True}
+    found = indices(ISHIGAMI | {"function": flaky}, 64, calls=calls, store=tmp_path / "s.zarr")
+    assert marker.exists()
+    np.testing.assert_allclose(found["total"], indices(ISHIGAMI, 64)["total"], rtol=1e-12)
+    runs = qs.open_runs(tmp_path / "s.zarr")
+    assert len(runs) == found.attrs["runs"]
+    np.testing.assert_allclose(runs["value"], ishigami(runs["a"], runs["b"], runs["c"]), atol=1e-12)
+
+
 def test_the_plot_draws_each_outputs_intervals():
     found = indices({"function": lambda a, b, c: (a + b, b * c + a), "input": NORMALS}, 2048)
     assert "4 series in 2 panel" in repr(qs.plot_indices(found))

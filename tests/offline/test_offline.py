@@ -211,3 +211,32 @@ def test_the_first_half_of_a_fixed_size_set_is_refused():
 def test_a_faulty_design_is_refused(inputs, keys, cause):
     with pytest.raises(qs.InputError, match=cause):
         qs.design(inputs, **keys)
+
+
+def kept(folder, **grid):
+    problem = {"function": beam, "input": INPUTS}
+    if grid.get("variance_reduction") == "importance":
+        problem["importance_shift"] = 1
+    qs.run(qs.Study(problem, {"n": 32, **grid}, 3, 5, calls={"keep": True}), folder / "s.zarr")
+    return qs.open_runs(folder / "s.zarr")
+
+
+def test_kept_runs_are_the_design_and_come_back_as_results(runs, expected, tmp_path):
+    table = kept(tmp_path)
+    pd.testing.assert_frame_equal(table.drop(columns="error"), runs, check_dtype=False)
+    assert_same_results(qs.from_runs(table, OUTPUTS), expected)
+
+
+def test_kept_runs_of_several_cells_are_taken_one_cell_at_a_time(expected, tmp_path):
+    table = kept(tmp_path, sequence=["sobol", "latin-hypercube"])
+    with pytest.raises(qs.InputError, match="select one value of 'sequence'"):
+        qs.from_runs(table, OUTPUTS)
+    by_sequence = dict(iter(table.groupby("sequence")))
+    assert_same_results(qs.from_runs(by_sequence["sobol"], OUTPUTS), expected)
+    assert qs.from_runs(by_sequence["latin-hypercube"], OUTPUTS)["n"].values.tolist() == [32]
+
+
+@pytest.mark.parametrize("reduction", ["importance", "antithetic"])
+def test_kept_runs_of_a_variance_reduction_are_not_taken_for_a_plain_sample(reduction, tmp_path):
+    with pytest.raises(qs.InputError, match="plain mean is not the answer"):
+        qs.from_runs(kept(tmp_path, variance_reduction=reduction), OUTPUTS)
