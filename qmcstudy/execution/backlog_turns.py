@@ -7,11 +7,11 @@ from dataclasses import replace
 from itertools import chain
 
 from qmcstudy.cells import Cell, IntegrandKey
-from qmcstudy.inputs.axis_label import Label
 from qmcstudy.execution import user_backlogs
 from qmcstudy.execution.backlog_speeds import BacklogSpeeds
 from qmcstudy.execution.call_sizes import CallSizes
 from qmcstudy.execution.known_runs import KnownRuns
+from qmcstudy.inputs.axis_label import Label
 from qmcstudy.methods.pilot import Pilot
 from qmcstudy.problems.protocols import MayBeSlow
 from qmcstudy.study.blocks import Backlog

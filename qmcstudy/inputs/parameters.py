@@ -23,7 +23,6 @@ from qmcstudy.inputs.names import choose, find, quote, suggest
 from qmcstudy.inputs.numbers import real, whole
 from qmcstudy.inputs.text import MAX_TABLE_BYTES, TableFile, read_text
 
-
 #: A range costs nothing to write, but its list may not fit in memory. No key takes this many.
 _MAX_RANGE = 2**24
 
