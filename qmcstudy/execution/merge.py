@@ -19,6 +19,9 @@ def merge(stores: Iterable[Location], store: Location | None = None) -> xr.Datas
         stores: paths or URLs. Where their work overlaps, the first one's counts.
         store: a new store to write, or None to join them in memory only.
 
+    Returns:
+        The results of every study in the given stores.
+
     Raises:
         InputError: if two differ in their problem, seed, methods or pilots.
 

@@ -111,6 +111,12 @@ def plan(study: Study, store: Location | None = None) -> Plan:
         study: the study to plan.
         store: a folder or fsspec URL whose results need not be computed again.
 
+    Returns:
+        A plan, which prints as a table. It has the number of `cells`, the `skipped` pairs of
+            labels, and the `warnings`. `evaluations` counts the whole study, without pilots, and
+            `evaluations_left` counts what the store lacks. `core_hours` is the time for that, and
+            is only a guess unless `calibrated` is true.
+
     Raises:
         InputError: if `run` would refuse the store, or the results would be too large.
 

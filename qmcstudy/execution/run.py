@@ -40,6 +40,10 @@ def run(
         wait: how many seconds to go on waiting while a cluster has no workers.
         progress: whether to show it; by default on a terminal and in a notebook.
 
+    Returns:
+        A dataset whose `estimate` is each replicate's mean over its first n points, for every
+            cell, quantity and n. It goes into `summarise`, `fit_rates`, the plots and `report`.
+
     Raises:
         InputError: before any work, if the store holds another study or an argument is wrong.
         RunError: if the run cannot go on or some cells fail. What was done is in the store, and

@@ -79,10 +79,6 @@ def asymptotic_coefficients(
 
     See Hickernell, Lemieux and Owen (2005).
 
-    >>> study = Study({"kind": "sine"}, {"n": 1})
-    >>> round(asymptotic_coefficients(study).coefficient.sel(sampling="random").item(), 3)
-    2.675
-
     Args:
         study: of one integrand. Its points and sizes play no part.
         scheduler: as for `run`.
@@ -93,6 +89,11 @@ def asymptotic_coefficients(
         `coefficient`, which minimises C, by `sampling` and `control`. `constant`, which is C by
             `sampling` and by the sampling that the coefficients are `best_for`, or "none". `gain`,
             the ratio of C with no control to C with the best.
+
+    Examples:
+        >>> study = Study({"kind": "sine"}, {"n": 1})
+        >>> round(asymptotic_coefficients(study).coefficient.sel(sampling="random").item(), 3)
+        2.675
     """
     check_is_study(study)
     if len({cell.integrand for cell in study.cells()}) > 1:

@@ -72,10 +72,6 @@ def effective_dimension(
     sum(|u| s_u) / sum(s_u). The truncation and superposition dimensions are those of Caflisch,
     Morokoff and Owen (1997).
 
-    >>> study = Study({"function": lambda x: x[:, 0] + x[:, 1]}, {"dimension": 4, "n": 1})
-    >>> effective_dimension(study, n=256).truncation_dimension.item()
-    2.0
-
     Args:
         study: the integrands to measure.
         n: the points in each replicate.
@@ -96,6 +92,11 @@ def effective_dimension(
         the least order that explains 99% with those below it. It is NaN unless its bounds `_low`
         and `_high` agree, and `_high` is NaN unless an order up to 5 is shown to be enough.
         All but those two dimensions have a standard error, named with `_stderr`.
+
+    Examples:
+        >>> study = Study({"function": lambda x: x[:, 0] + x[:, 1]}, {"dimension": 4, "n": 1})
+        >>> effective_dimension(study, n=256).truncation_dimension.item()
+        2.0
     """
     check_is_study(study)
     with where("n"):

@@ -64,12 +64,7 @@ def single_sample(
     """Intervals from a study's first replicate alone, for `random` and `stratified` points.
 
     The mean's variance is the mean of the strata's sample variances, over n. `random` has one
-    stratum. Nothing is stored.
-
-    >>> study = Study({"kind": "product"}, {"sequence": "random", "dimension": 2, "n": 4096})
-    >>> found = single_sample(study).squeeze()
-    >>> bool(found.ci_low < 1 < found.ci_high)
-    True
+    stratum. This is the usual estimator for stratified sampling (Giles, 2013). Nothing is stored.
 
     Args:
         study: its number of replicates plays no part.
@@ -80,6 +75,12 @@ def single_sample(
 
     Returns:
         `estimate`, `stderr`, `ci_low` and `ci_high`, for each cell, quantity and n.
+
+    Examples:
+        >>> study = Study({"kind": "product"}, {"sequence": "random", "dimension": 2, "n": 4096})
+        >>> found = single_sample(study).squeeze()
+        >>> bool(found.ci_low < 1 < found.ci_high)
+        True
     """
     check_is_study(study)
     if not 0 < real(level) < 1:

@@ -74,6 +74,10 @@ def discrepancy(x: ArrayLike, kind: str = "l2-star") -> float:
 def discrepancy_bounds(x: ArrayLike, kind: str = "star") -> Bounds:
     """Bounds that hold for certain on the largest |share of the points - volume| of a box.
 
+    All coordinates but the last are rounded to the middles of k cells, and the rounded set is
+    solved exactly. The true value is within (d - 1)/(2k) of that for "star", and twice as much for
+    "extreme". This method is the project's own; Niederreiter (1992) defines the discrepancies.
+
     Args:
         x: the points, of shape (n, dimension), in the unit cube.
         kind: "star" for boxes with a corner at the origin, or "extreme" for all boxes.
@@ -97,7 +101,7 @@ def expected_discrepancy(dimension: int, n: int, kind: str = "l2-star") -> float
 
     It is exact for the L2 kinds: for "l2-star" it is sqrt((2^-d - 3^-d) / n). For "star" and
     "extreme" it is estimated from 16 to 400 seeded sets, to within a few per cent, and refused
-    where they would take too long.
+    where they would take too long. See Morokoff and Caflisch (1994), and Hickernell (1998).
 
     Args:
         dimension: the number of coordinates, d.

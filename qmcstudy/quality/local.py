@@ -73,6 +73,7 @@ def lq_discrepancy(x: ArrayLike, q: float, *, samples: int = 2**16, seed: int = 
     """An estimate of the L_q norm of the local discrepancy D: (integral of |D(b)|^q db)^(1/q).
 
     For q = 2, `discrepancy` is exact. For a large q the norm rests on few boxes, and runs low.
+    Niederreiter (1992) defines D, and `local_discrepancy` computes it.
 
     Args:
         x: the points, of shape (n, dimension), in the unit cube.

@@ -14,14 +14,17 @@ from qmcstudy.study.display import html_table, text_table
 
 @dataclass(frozen=True, repr=False)
 class Answer:
-    """An integral to a tolerance. The numbers are those of the first statistic, or else quantity.
+    """An integral to a tolerance, as `integrate` returns it. It prints as a table.
+
+    The numbers are those of the first statistic if there is one, and else of the first quantity.
 
     Attributes:
         estimate: the mean of the replicates.
         ci_low: the interval's lower end. It allows for unseen jumps and tails, and for `bias`.
         ci_high: its upper end.
         converged: whether every quantity that has a tolerance is within it.
-        evaluations: of the integrand, with pilots, probes and discarded methods, stored or new.
+        evaluations: all the evaluations of the integrand behind the answer, whether stored or new.
+            Unlike the results' variable of this name, it counts pilots, probes and other methods.
         method: the labels of the method that gave the answer.
         warning: why it has not converged, and anything else to know of it, or else "".
         results: the replicates behind the answer, as a study's dataset.
@@ -30,6 +33,12 @@ class Answer:
         level: the interval's confidence level.
         blind_spot: the probability of a region that all N sampled points may have missed, 3/N.
         exact: the true value if the problem states one, and else NaN.
+
+    Examples:
+        >>> import qmcstudy as qs
+        >>> answer = qs.integrate(lambda x: x.sum(axis=1), dimension=2, atol=1e-3)
+        >>> answer.converged, answer.ci_high - answer.ci_low <= 2e-3, round(float(answer), 2)
+        (True, True, 1.0)
     """
 
     estimate: float

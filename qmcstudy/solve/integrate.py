@@ -55,10 +55,6 @@ def integrate(
     by lines along the axes and by subset simulation (Au and Beck, 2001). The bias is that of the
     finest level under `refine` (Giles, 2008).
 
-    >>> answer = integrate(lambda x: x.prod(axis=1), dimension=3, atol=1e-5)
-    >>> answer.converged, round(answer.estimate, 4)
-    (True, 0.125)
-
     Args:
         problem: a function of points in the unit cube, or a problem's table as a study takes it.
         dimension: unless the problem implies it, or `refine` has it.
@@ -87,6 +83,14 @@ def integrate(
         wait: as for `run`.
         progress: as for `run`.
         folder: what the files that `problem` names are relative to.
+
+    Returns:
+        An `Answer`. If the tolerance was not met, `converged` is false and `warning` says why.
+
+    Examples:
+        >>> answer = integrate(lambda x: x.prod(axis=1), dimension=3, atol=1e-5)
+        >>> answer.converged, round(answer.estimate, 4)
+        (True, 0.125)
     """
     stop = {"atol": atol, "rtol": rtol, "level": level}
     goal = Goal.read(stop, min_evaluations, max_evaluations, max_seconds)

@@ -22,6 +22,9 @@ def drop(store: Location, output: Location, **labels: object) -> xr.Dataset:
         output: the path or URL of the new store, which must not exist yet.
         **labels: for some axes, a label or a list of labels, as in `strike=[90, 110]`.
 
+    Returns:
+        The results of the new store.
+
     Raises:
         InputError: if an axis or a label is unknown, or if no cell or every cell would be left.
 

@@ -29,6 +29,9 @@ def open_results(store: Location) -> xr.Dataset:
     Args:
         store: the store's folder or fsspec URL.
 
+    Returns:
+        A dataset like that of `run`, with every cell, n and replicate that the store holds.
+
     Raises:
         InputError: if there is no store there, or it has a newer format.
 

@@ -46,6 +46,15 @@ def open_runs(store: Location) -> pd.DataFrame:
     Raises:
         InputError: if there is no store there, or it has kept no runs.
 
+    Examples:
+        >>> import tempfile
+        >>> import qmcstudy as qs
+        >>> problem, grid = {"function": lambda x: x.sum(axis=1)}, {"dimension": 2, "n": 8}
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = qs.run(qs.Study(problem, grid, replicates=4, calls={"keep": True}), folder)
+        ...     runs = qs.open_runs(folder)
+        >>> len(runs), bool((runs["value"] == runs["x_0"] + runs["x_1"]).all())
+        (32, True)
     """
     ledger = read_ledger(store)
     if not ledger.state.runs:

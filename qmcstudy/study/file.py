@@ -41,7 +41,33 @@ _HINTS = (
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:
-    """Read and validate a study file. Files that it names are relative to it."""
+    """Read and validate a study file. Files that it names are relative to it.
+
+    Any Python file that it names is run, so read only study files that you trust.
+
+    Args:
+        path: the TOML file.
+
+    Returns:
+        The study, ready for `plan` or `run`.
+
+    Raises:
+        InputError: naming the file and the key that is at fault.
+
+    Examples:
+        >>> import tempfile
+        >>> from pathlib import Path
+        >>> import qmcstudy as qs
+        >>> text = '''
+        ... problem = { kind = "product" }
+        ... grid = { dimension = 2, n = 64 }
+        ... '''
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = Path(folder) / "study.toml"
+        ...     _ = path.write_text(text)
+        ...     qs.load_study(path).problem
+        {'kind': 'product'}
+    """
     tables = read_tables(path)
     with where(printable(Path(path).expanduser())):
         for name in ("problem", "grid"):

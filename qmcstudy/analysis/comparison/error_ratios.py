@@ -44,7 +44,8 @@ def compare(
 
     The interval is ratio × exp(± t e), where e is the jackknife standard error of the ratio's
     logarithm and t is Student's quantile. If the two methods share points, their replicates are
-    left out in pairs. Otherwise their variances add, with Welch's degrees of freedom.
+    left out in pairs. Otherwise their variances add, with Welch's degrees of freedom. The
+    jackknife is that of Tukey (1958).
 
     Args:
         results: the dataset from `run` or `open_results`, or a slice of it.

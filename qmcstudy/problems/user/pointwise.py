@@ -31,7 +31,15 @@ def pointwise(function: Callable[..., Any]) -> Callable[..., Any]:
 
     Its values are never truncated to the first one's type, as `numpy.vectorize` would do.
 
-    >>> pointwise(lambda x: max(0, x[0] - 0.25))(np.array([[0.0], [0.75]])).tolist()
-    [0.0, 0.5]
+    Args:
+        function: takes one point as an array, or named inputs as numbers. It returns a number, a
+            sequence of numbers or a dict of them.
+
+    Returns:
+        A callable to give as a problem's `function`. It calls `function` once for each point.
+
+    Examples:
+        >>> pointwise(lambda x: max(0, x[0] - 0.25))(np.array([[0.0], [0.75]])).tolist()
+        [0.0, 0.5]
     """
     return function if isinstance(function, Pointwise) else Pointwise(function)
