@@ -31,8 +31,10 @@ _HORIZON = 6.0
 _EARLY_SHARE, _LATER_SHARE = 0.75, 0.9
 #: Levels are believed to agree exactly once this many corrections in a row, up to the last, are 0.
 _BELIEVED_ZEROS = 4
-#: A level's variance is taken to fall by this at first, and never by more than this, a level.
-_FIRST_VARIANCE_FALL, _FASTEST_VARIANCE_FALL = 1 / 2, 1 / 16
+#: From one level to the next, a variance is predicted to keep at least this share, as at the second
+#: order. That of a rare event keeps this share, which lies between the first order's 0.5 and the
+#: 0.71 of a barrier. It was chosen on the tuning families of studies/calibration.
+_FASTEST_VARIANCE_FALL, _RARE_VARIANCE_FALL = 1 / 16, 0.6
 
 
 @dataclass(frozen=True)
@@ -46,27 +48,35 @@ class BiasRange:
 
 
 def floored_spreads(coarsest: Spread, corrections: Sequence[Spread]) -> list[Spread]:
-    """The corrections, with each variance raised to half of what the coarser ones predict.
+    """The corrections, with each variance raised to a share of that of the term before it.
 
-    This is the floor of Giles (2008). So two levels that agree on a few points do not pass for
-    exact. A prediction needs two corrections, and until then only one whose replicates tie is
-    floored, by the level or the correction before it.
+    So two levels that agree on a few points do not pass for exact.
     """
     floored = [coarsest]
     for spread in corrections:
-        before = [each.deviation_at(spread.n) for each in floored[-3:]]
-        fall = _FIRST_VARIANCE_FALL
-        if len(floored) > 2:
-            doublings = 1 if len(floored) == 3 else 2
-            earlier = before[-1 - doublings]
-            seen = (before[-1] / earlier) ** (2 / doublings) if earlier > before[-1] else 1.0
-            fall = max(seen, _FASTEST_VARIANCE_FALL)
-        floor = before[-1] * math.sqrt(fall / 2)
-        if floor > spread.deviation and (len(floored) > 2 or not spread.untied):
+        before = [each.deviation_at(spread.n) for each in floored]
+        floor = before[-1] * math.sqrt(_least_variance_share(spread, before[1:]))
+        if floor > spread.deviation:
             floored.append(replace(spread, deviation=floor, rate=floored[-1].rate))
         else:
             floored.append(spread)
     return floored[1:]
+
+
+def _least_variance_share(spread: Spread, earlier: Sequence[float]) -> float:
+    """Half of what the deviations of earlier corrections predict, as in Giles (2008).
+
+    A correction that is 0 in nearly every replicate is a rare event, such as a barrier that is
+    crossed between two dates. Its own points say nothing of its variance.
+    """
+    if not spread.untied and abs(spread.mean) <= spread.deviation:
+        return _RARE_VARIANCE_FALL
+    if len(earlier) < 2:
+        return 0.0
+    steps = min(len(earlier) - 1, 2)
+    first, last = earlier[-1 - steps], earlier[-1]
+    fall = (last / first) ** (2 / steps) if first > last else 1.0
+    return max(fall, _FASTEST_VARIANCE_FALL) / 2
 
 
 def bias_range(

@@ -45,4 +45,4 @@ def test_levels_that_tie_keep_a_variance():
     coarsest, *corrections = (Spread.of(scale * noise, [64], 0.0) for scale in (1, 0.1, 0))
     first, second = floored_spreads(coarsest, corrections)
     assert first == corrections[0]
-    assert second.deviation == pytest.approx(first.deviation / 2)
+    assert second.deviation == pytest.approx(first.deviation * 0.6**0.5)
