@@ -1,6 +1,9 @@
 """How often `qs.integrate` converges, how often it is then wrong, and what it costs.
 
-python -m studies.calibration.tolerance.table tuning|held_out [SEEDS [SEEDS_FOR_COST]]
+python -m studies.calibration.tolerance.table tuning|held_out [SEEDS [LEVEL_SEEDS [COST_SEEDS]]]
+
+Each family runs on SEEDS seeds, or on LEVEL_SEEDS under `refine`. The cost is the median over the
+first COST_SEEDS of them, or over half as many under `refine`.
 """
 
 import importlib
@@ -36,13 +39,15 @@ def row(kind, families, seeds, seeds_for_cost):
     return kind, str(len(outcomes)), f"{false:.1%}", f"{converged:.1%}", cost
 
 
-def main(which, seeds="200", seeds_for_cost="20"):
+def main(which, seeds=200, level_seeds=200, cost_seeds=20):
     families = importlib.import_module(f"studies.calibration.tolerance.{which}").FAMILIES
     print("| Kind | Runs | False successes | Converged | Cost |")
     print("|---" * 5 + "|")
     for kind, of_kind in families.items():
-        print("|", " | ".join(row(kind, of_kind, int(seeds), int(seeds_for_cost))), "|", flush=True)
+        has_levels = draw(of_kind[0], 0).refine is not None
+        counts = (level_seeds, cost_seeds // 2) if has_levels else (seeds, cost_seeds)
+        print("|", " | ".join(row(kind, of_kind, *counts)), "|", flush=True)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(sys.argv[1], *map(int, sys.argv[2:]))
