@@ -9,7 +9,10 @@ import sys
 GROUPS = ("accuracy", "tolerance", "multilevel", "studies", "constructions", "stages")
 GROUPS += ("generators", "scaling", "long_runs")
 #: Parts of a group's table that can be run alone, as "module.function".
-PARTS = ("scaling.user_function",)
+PARTS = (
+    "accuracy.averages",
+    "scaling.user_function",
+)
 _CASES = ("Case", "ns a coordinate", "Peer", "Its ns", "Ratio")
 _PREPARED = "QMCSTUDY_BENCHMARK"
 _AVX2 = {

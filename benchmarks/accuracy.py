@@ -1,7 +1,8 @@
 """Seconds for one estimate with a given RMSE, as a share of the value, on one core.
 
 Each side tries all its settings. Its RMSE against n is fitted by a power law, and its time by a
-line. A time whose n is beyond those that were run is marked with a star.
+line. A time whose n is beyond those that were run is marked with a star, and so is a ratio that
+rests on one. Every side is timed on a contract that it has set up before.
 """
 
 import warnings
@@ -20,7 +21,7 @@ from benchmarks.contracts import BARRIER, CONTRACTS, CORRELATIONS, DATES
 from benchmarks.harness import timed
 
 jax.config.update("jax_enable_x64", True)
-RMSES = (1e-3, 1e-4, 1e-5)
+RMSES = (1e-3, 1e-4, 1e-5, 1e-6)
 SIZES = 2 ** np.arange(7, 17)
 REPLICATES = 16
 PEERS = ("NumPy and SciPy", "JAX", "QMCPy", "QuantLib")
@@ -36,7 +37,7 @@ def ours(contract, method, n, seed, replicates):
     grid = {"dimension": contract.dimension, "n": SIZES[n >= SIZES], **method}
     study = qs.Study(contract.problem, grid, replicates, seed)
     results = qs.run(study, scheduler="synchronous", progress=False)
-    return results["estimate"].sel(quantity=contract.quantity).squeeze().transpose(..., "n").values
+    return results.sel(quantity=contract.quantity).squeeze().transpose(..., "n")
 
 
 def scripted(contract, values, chunk, n, seed):
@@ -105,15 +106,20 @@ def quantlib(name, truth):
 
 
 def our_curves(contract):
-    """The truth is from the best of them, with many more points."""
+    """Where there is no exact value, the truth is from the best of them, with many more points."""
     methods = [
         {"construction": construction, "variance_reduction": reduction}
         for construction in ("pca", "bridge")[: 1 + (contract.dimension == DATES)]
         for reduction in ("none", "preintegration")
     ]
-    found = [ours(contract, method, SIZES[-1], 0, REPLICATES) for method in methods]
-    best = methods[np.argmin([each[:, -1].std() for each in found])]
-    truth = ours(contract, best, SIZES[-1], 1, 16 * REPLICATES)[:, -1].mean()
+    if contract.problem["kind"] != "barrier":
+        methods.append({"construction": "pca", "variance_reduction": "preintegration+expansion"})
+    results = [ours(contract, method, SIZES[-1], 0, REPLICATES) for method in methods]
+    found = [each["estimate"].values for each in results]
+    truth = results[0]["exact"].item()
+    if np.isnan(truth):
+        best = methods[np.argmin([each[:, -1].std() for each in found])]
+        truth = ours(contract, best, SIZES[-1], 1, 16 * REPLICATES)["estimate"].values[:, -1].mean()
     curves = {}
     for method, estimates in zip(methods, found, strict=True):
         # A study has two replicates at least, so half the points in each make one estimate of n.
@@ -130,9 +136,14 @@ def shown(entry):
     return "" if entry is None else f"{float(f'{entry[0]:.2g}'):,g}" + "\\*" * bool(entry[1])
 
 
-def rows():
+def averages():
+    return rows(("call", "basket"))
+
+
+def rows(names=CONTRACTS):
     warnings.simplefilter("ignore")
-    for name, contract in CONTRACTS.items():
+    for name in names:
+        contract = CONTRACTS[name]
         truth, curves = our_curves(contract)
         pairs = [(m, payoff) for _, m in contract.matrices() for payoff in contract.payoffs]
         theirs = [
@@ -144,5 +155,6 @@ def rows():
         for at, rmse in enumerate(RMSES):
             own, by = min((each[at], label) for label, each in curves.items())
             best = [min((each[at] for each in peer), default=None) for peer in theirs]
-            ratio = min(each[0] for each in best if each) / own[0]
-            yield name, f"{rmse:.0e}", shown(own), by, *map(shown, best), f"{ratio:,.1f}"
+            seconds, is_extrapolated = min(each for each in best if each)
+            ratio = f"{seconds / own[0]:,.1f}" + "\\*" * bool(is_extrapolated or own[1])
+            yield name, f"{rmse:.0e}", shown(own), by, *map(shown, best), ratio

@@ -49,7 +49,16 @@ FUNCTIONS = {
         2e-6,
     ),
 }
-OPTIONS = {"call": 5e-5, "digital": 3e-5, "delta": 3e-5, "basket": 3e-5, "barrier": 2e-3}
+#: The second tolerances of the call and the basket are a millionth of their values.
+OPTIONS = (
+    ("call", 5e-5),
+    ("call", 8e-6),
+    ("digital", 3e-5),
+    ("delta", 3e-5),
+    ("basket", 3e-5),
+    ("basket", 1e-5),
+    ("barrier", 2e-3),
+)
 
 
 def with_qmcpy(rule, points, f, dimension, atol):
@@ -128,7 +137,7 @@ def rows():
     warnings.simplefilter("ignore")
     for name, (f, dimension, atol) in FUNCTIONS.items():
         yield row(name, f, f, dimension, atol)
-    for name, atol in OPTIONS.items():
+    for name, atol in OPTIONS:
         contract = CONTRACTS[name]
         matrix, drift = next(contract.matrices())[1], contract.drift
 
