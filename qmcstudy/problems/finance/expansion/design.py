@@ -25,6 +25,9 @@ _MAX_RESIDUAL_VARIANCE = {3: 0.13, 2: 0.28, 1: 2.2}
 #: the higher orders may go further.
 _FEW_DIRECTIONS = 4.5
 _MAX_RESIDUAL_VARIANCE_OF_FEW = {3: 0.3, 2: 1.4, 1: 2.2}
+#: Where the gradient is not monotone, the residual has a first-order effect, and no order gains on
+#: a wider one than this.
+_MAX_RESIDUAL_VARIANCE_OFF_GRADIENT = 0.3
 #: A move that is made monotone goes this much further, so that a Greek's bump leaves it so.
 _MONOTONE_MARGIN = 1.1
 #: The largest deviation of the root at which order 3 still gains. The lower orders bear more as the
@@ -112,4 +115,7 @@ def _order(split: Split, axes: Axes, root_deviation: float) -> int:
     has_few = curvatures.sum() ** 2 <= _FEW_DIRECTIONS * (curvatures @ curvatures)
     limits = _MAX_RESIDUAL_VARIANCE_OF_FEW if has_few else _MAX_RESIDUAL_VARIANCE
     widest = split.residual_variances[held].max()
+    gradient_slopes = split.average.log_move(split.average.path_move(split.terms / split.rise))
+    if gradient_slopes[held].min() < 0 and widest > _MAX_RESIDUAL_VARIANCE_OFF_GRADIENT:
+        return 0
     return max((order for order in range(1, highest + 1) if widest <= limits[order]), default=0)

@@ -93,7 +93,8 @@ class Widening(NamedTuple):
         """The widened paths, and their likelihood ratio."""
         normals = Stage(_read, len(self.scales), self.readers, paths)
         widened = Stage(_add, paths.rows, paths, self.additions, normals)
-        return widened, Stage(_likelihood_ratio, 1, normals, self.scales)
+        exponents, log_factor = (1 - self.scales**2) / 2, float(np.log(self.scales).sum())
+        return widened, Stage(_likelihood_ratio, 1, normals, exponents, log_factor)
 
 
 def _read(out: Floats, readers: Floats, paths: Floats) -> None:
@@ -105,7 +106,7 @@ def _add(out: Floats, paths: Floats, additions: Floats, normals: Floats) -> None
     out += paths
 
 
-def _likelihood_ratio(out: Floats, normals: Floats, scales: Floats) -> None:
-    np.einsum("k,ki,ki->i", (1 - scales**2) / 2, normals, normals, out=out[0])
-    out += np.log(scales).sum()
+def _likelihood_ratio(out: Floats, normals: Floats, exponents: Floats, log_factor: float) -> None:
+    np.matmul(exponents, normals * normals, out=out[0])
+    out += log_factor
     np.exp(out, out=out)
