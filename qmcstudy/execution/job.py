@@ -1,6 +1,6 @@
 """A study on its store: what is missing is computed, and what comes back is recorded."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 
 import xarray as xr
@@ -147,15 +147,20 @@ class Job:
         """Stores what the cells' methods know of their own results."""
         self._writer.add(self.translator.notes(self.state, cells))
 
-    def publish(self, cells: Collection[Cell] | None = None) -> xr.Dataset:
-        """Saves, and returns what has been asked for, or only these cells of it."""
+    def publish(self) -> xr.Dataset:
+        """Saves, and returns what has been asked for."""
+        return self.finish()()
+
+    def finish(self, cells: Collection[Cell] | None = None) -> Callable[[], xr.Dataset]:
+        """Saves, and returns what builds the results that have been asked for, or these cells'."""
         layouts = self._layouts
         for layout in layouts:
             self._writer.add(derived_entry(self.study, self.state, layout))
         if cells is not None:
             keys = {self.translator.key(cell) for cell in cells}
             layouts = [layout.only(keys) for layout in layouts if keys.intersection(layout.cells)]
-        return self.translator.narrowed(self._writer.finish(layouts))
+        build, added_axes = self._writer.finish(layouts), self.translator.added_axes
+        return lambda: build().isel(dict.fromkeys(added_axes, 0), drop=True)
 
 
 @contextmanager

@@ -152,11 +152,11 @@ def _outlier_probes(job: Job, subject: Subject, searched: Findings) -> list[Outl
 
 def _order(job: Job, cell: Cell, wanted: Probe, affordable: float) -> Order | None:
     """A stored probe serves, unless it was cut short and twice as much can now be afforded."""
-    best = None
+    best, has_stored = None, bool(job.state.measurements)
     for allowance in _ALLOWANCES:
         candidate = with_allowance(wanted, allowance)
         order = Order(cell, candidate)
-        if stored := job.translator.measured(job.state, [order]):
+        if has_stored and (stored := job.translator.measured(job.state, [order])):
             can_double = affordable >= 2 * candidate.allowance
             return best if best and can_double and _was_cut_short(stored[order]) else order
         if best is None and candidate.allowance <= affordable:

@@ -9,8 +9,6 @@ from dataclasses import replace
 from functools import cache
 from importlib import metadata
 
-import xarray as xr
-
 from qmcstudy.cells import SUITE_AXIS, Cell, IntegrandKey
 from qmcstudy.execution.derived_statistics import with_derived_truths
 from qmcstudy.execution.known_runs import KnownRuns
@@ -164,9 +162,10 @@ class Translator:
             if stored.stop and stored.covers(as_stored):
                 self.layout = as_stored
 
-    def narrowed(self, results: xr.Dataset) -> xr.Dataset:
-        """The results without the axes that `adopt` added."""
-        return results.isel(dict.fromkeys(self._widen.fixed, 0), drop=True)
+    @property
+    def added_axes(self) -> tuple[str, ...]:
+        """Those that `adopt` added, which the study's own results leave out."""
+        return tuple(self._widen.fixed)
 
     def part(self, cells: Iterable[Cell], sizes: Collection[int]) -> Layout:
         """The layout of some of the study's cells, at the given sizes."""

@@ -218,7 +218,7 @@ class Integrand:
 
     # What it knows of its own results
 
-    @property
+    @cached_property
     def is_certain(self) -> bool:
         """Whether nothing random is left, so that replicates which all agree are right."""
         knowing = self.problem.offers(MayBeCertain)
@@ -261,7 +261,7 @@ class Integrand:
         coarse = self.problem.offers(HasRounding)
         return coarse.rounding(self.dimension, pilot.problem) if coarse else {}
 
-    @property
+    @cached_property
     def version(self) -> str:
         """Names the corrections that its results have had since their first release."""
         corrected = self.problem.offers(HasCorrections)

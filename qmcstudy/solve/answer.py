@@ -1,6 +1,7 @@
 """What `integrate` returns."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -55,6 +56,9 @@ class Answer:
     blind_spot: float = math.nan
     exact: float = field(default=math.nan, compare=False)  # NaN would differ from itself.
 
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"results": self.results}
+
     def __float__(self) -> float:
         return self.estimate
 
@@ -101,3 +105,22 @@ class Answer:
 
     def _repr_html_(self) -> str:
         return html_table(self._title, self._rows())
+
+
+class _ResultsOnFirstUse:
+    """Lets `results` be given as a function, since they cost as much as a small answer."""
+
+    def __set__(self, answer: Answer, results: xr.Dataset | Callable[[], xr.Dataset]) -> None:
+        vars(answer)["results"] = results
+
+    def __get__(self, answer: Answer | None, owner: type) -> object:
+        if answer is None:
+            return self
+        stored = vars(answer)
+        if not isinstance(stored["results"], xr.Dataset):
+            stored["results"] = stored["results"]()
+        return stored["results"]
+
+
+# It is set afterwards, so that `results` stays an ordinary field, with no default.
+Answer.results = _ResultsOnFirstUse()  # type: ignore[assignment]

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import xarray as xr
 
@@ -104,7 +104,7 @@ def integrate(
         trial = Trial(job, goal)
         verdict = _solve(request, trial)
         job.note(verdict.cells)
-        results = job.publish(verdict.cells)
+        results = job.finish(verdict.cells)
     return _answer(request, trial, verdict, results)
 
 
@@ -119,7 +119,9 @@ def _solve(request: Request, trial: Trial) -> Verdict:
         return trial.latest.short_of(Shortage.TIME)
 
 
-def _answer(request: Request, trial: Trial, verdict: Verdict, results: xr.Dataset) -> Answer:
+def _answer(
+    request: Request, trial: Trial, verdict: Verdict, results: Callable[[], xr.Dataset]
+) -> Answer:
     evidence, level = verdict.evidence, trial.goal.tolerance.level
     quantities = {}
     for each in evidence.quantities:
@@ -143,7 +145,7 @@ def _answer(request: Request, trial: Trial, verdict: Verdict, results: xr.Datase
         evaluations=trial.evaluations,
         method=method,
         warning=" ".join(warnings),
-        results=results,
+        results=cast(xr.Dataset, results),  # The answer calls it when they are first read.
         bias=first.bias,
         quantities=quantities,
         level=level,

@@ -1,8 +1,9 @@
 """Opens a store for a run: checks that the study belongs there, locks it, and writes batches."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import NamedTuple
 
 import xarray as xr
@@ -98,13 +99,12 @@ class Writer:
             publish(ledger.place, root)
         return root
 
-    def finish(self, layouts: list[Layout]) -> xr.Dataset:
-        """Saves, and returns these studies' results."""
+    def finish(self, layouts: list[Layout]) -> Callable[[], xr.Dataset]:
+        """Saves, and returns what builds these studies' results, which not every caller needs."""
         root = self.save()
         if root is not None and self.state.layouts == layouts:
-            return root
-        del root  # Otherwise two large datasets would be in memory at once.
-        return build_dataset(self.state, layouts, FORMAT_VERSION)
+            return root.copy
+        return partial(build_dataset, self.state, layouts, FORMAT_VERSION)
 
 
 @contextmanager

@@ -1,8 +1,9 @@
 """What the labels of a study's cells stand for: all that a worker needs to evaluate one."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 
-from qmcstudy.cells import SUITE_AXIS, Cell, IntegrandKey, Points, Setting, describe
+from qmcstudy.cells import SUITE_AXIS, Cell, IntegrandKey, Method, Points, Setting, describe
 from qmcstudy.estimators.statistics.statistic import Statistic
 from qmcstudy.inputs.code.labelled_function import OwnFunction
 from qmcstudy.methods.integrand import Integrand
@@ -31,6 +32,15 @@ class Definitions:
     statistics: dict[str, Statistic] = field(default_factory=dict)
     calls: CallPolicy = field(default_factory=CallPolicy)
 
+    def __getstate__(self) -> dict[str, object]:
+        """A worker makes its own integrands."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @cached_property
+    def _integrands(self) -> dict[tuple[Method, Setting], Integrand]:
+        """Each is made once, so that it adapts its problem once."""
+        return {}
+
     def member(self, swept: tuple[Label, ...]) -> str:
         """The label of the suite's problem that these swept values belong to, or ""."""
         return str(swept[self.swept.index(SUITE_AXIS)]) if self.suite else ""
@@ -49,7 +59,12 @@ class Definitions:
         return self.specification(setting).problem
 
     def integrand(self, key: Cell | IntegrandKey) -> Integrand:
-        method, setting = key.method, key.setting
+        labels = key.method, key.setting
+        if labels not in self._integrands:
+            self._integrands[labels] = self._new_integrand(*labels)
+        return self._integrands[labels]
+
+    def _new_integrand(self, method: Method, setting: Setting) -> Integrand:
         own = self.own.get(("construction", method.construction))
         return Integrand(
             self.specification(setting),

@@ -21,8 +21,8 @@ from qmcstudy.presentation.figures.curves import Plot
 from qmcstudy.presentation.figures.marks import base_of_sizes, line_with_bars, log_ticks
 from qmcstudy.presentation.figures.panels import Drawing, show
 from qmcstudy.presentation.figures.styles import GUIDE, MethodStyles, Style
-from qmcstudy.presentation.plots.cell_curves import N_LABEL, cell_curves
 from qmcstudy.presentation.many_quantities import has_many_quantities, numbered_series
+from qmcstudy.presentation.plots.cell_curves import N_LABEL, cell_curves
 from qmcstudy.presentation.plots.series_plot import series_curves
 from qmcstudy.presentation.recorded_study import plot_title
 

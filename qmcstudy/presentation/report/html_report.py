@@ -21,9 +21,9 @@ from qmcstudy.errors import InputError, StudyWarning
 from qmcstudy.inputs.names import printable, quote
 from qmcstudy.presentation.atomic_write import write_whole
 from qmcstudy.presentation.figures.curves import Plot, default_facet, sample, split
+from qmcstudy.presentation.many_quantities import numbered_series, with_few_quantities
 from qmcstudy.presentation.plots.convergence_plot import convergence
 from qmcstudy.presentation.plots.diagnostic_plots import rates_by_dimension
-from qmcstudy.presentation.many_quantities import numbered_series, with_few_quantities
 from qmcstudy.presentation.plots.series_plot import series_curves
 from qmcstudy.presentation.plots.suite_plot import suite
 from qmcstudy.presentation.recorded_study import problem_in_full

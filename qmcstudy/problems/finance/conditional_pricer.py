@@ -2,16 +2,18 @@
 
 import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage, evaluate
 from qmcstudy.kernels.stages import source as start_of
+from qmcstudy.problems.finance.calendar import Calendar
 from qmcstudy.problems.finance.conditional_means import Claim, Line
 from qmcstudy.problems.finance.control_claims import ControlClaim, weighted_total
 from qmcstudy.problems.finance.models.black_scholes import BlackScholes
+from qmcstudy.problems.finance.models.model import Model
 from qmcstudy.problems.finance.payoffs.payoff import Payoff
 from qmcstudy.problems.finance.pricer import Pricer
 from qmcstudy.problems.finance.terms import Terms
@@ -26,8 +28,25 @@ def monotone_move(terms: Terms, claim: Claim, wanted: Floats) -> Floats | None:
 
     It is the wanted move if that will do, and None if no move will.
     """
-    signs = np.sign(claim.weights + (1 if claim.knock else 0))  # a barrier looks at every price
-    return terms.model.direction(terms.calendar, wanted, signs[terms.today :])
+    return terms.model.direction(terms.calendar, wanted, _signs(terms, claim))
+
+
+def has_monotone_move(terms: Terms, claim: Claim, dimension: int) -> bool:
+    signs = tuple(_signs(terms, claim).tolist())
+    return _has_direction(terms.model, terms.calendar, signs, dimension)
+
+
+@lru_cache(maxsize=64)
+def _has_direction(
+    model: Model, calendar: Calendar, signs: tuple[float, ...], dimension: int
+) -> bool:
+    """Every construction and every strike of a study asks this."""
+    return model.direction(calendar, np.zeros(dimension), np.array(signs)) is not None
+
+
+def _signs(terms: Terms, claim: Claim) -> Floats:
+    """The way that each simulated price must go. A barrier looks at every price."""
+    return np.sign(claim.weights + (1 if claim.knock else 0))[terms.today :]
 
 
 def _first_coordinates_move(terms: Terms, source: Source) -> Floats:

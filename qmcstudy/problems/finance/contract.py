@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import quote
 from qmcstudy.kernels.stages import Stage
 from qmcstudy.problems.cell_warning import CellWarning, WarningKind
-from qmcstudy.problems.finance.conditional_pricer import ConditionalPricer, monotone_move
+from qmcstudy.problems.finance.conditional_pricer import ConditionalPricer, has_monotone_move
 from qmcstudy.problems.finance.control_claims import CONTROLS, Controls
 from qmcstudy.problems.finance.expansion.pricer import ExpansionPricer, expansion_refusal
 from qmcstudy.problems.finance.greeks import GREEKS, Greeks
@@ -84,7 +84,13 @@ class Contract(
         return self.market.implied_dimension
 
     def terms(self, dimension: int) -> Terms:
-        return self.payoff.terms(self.market, dimension)
+        if dimension not in self._terms_by_dimension:
+            self._terms_by_dimension[dimension] = self.payoff.terms(self.market, dimension)
+        return self._terms_by_dimension[dimension]
+
+    @cached_property
+    def _terms_by_dimension(self) -> dict[int, Terms]:
+        return {}
 
     def check(self, dimension: int) -> None:
         self.market.check(dimension)
@@ -253,7 +259,7 @@ class Contract(
         claim = self.payoff.claim(terms)
         if claim is None:
             return CanBeConditioned.NO_CLOSED_FORM
-        if monotone_move(terms, claim, wanted=np.zeros(dimension)) is None:
+        if not has_monotone_move(terms, claim, dimension):
             return (
                 f"under this {terms.model.name} model no Gaussian direction leaves the prices "
                 "lognormal and moves the payoff one way"

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,25 @@ def build_dataset(state: LedgerState, layouts: Sequence[Layout], format_version:
     kinds = unclashing("statistic_kind", axes.cell_axes)
     if kinds in variables:
         coordinates[kinds] = variables.pop(kinds)
-    return xr.Dataset(variables, coordinates, attributes)
+    return xr.Dataset(variables, _with_indexes(coordinates), attributes)
+
+
+def _with_indexes(coordinates: dict[str, Any]) -> xr.Coordinates:
+    """Making an index of labels is most of the cost of a small dataset, so they are kept."""
+    variables: dict[Any, Any] = dict(coordinates)
+    indexes = {}
+    for name, coordinate in coordinates.items():
+        if isinstance(coordinate, tuple) and coordinate[0] == name:
+            labels = coordinate[1]
+            # It is copied, so that no edit to one dataset can reach another.
+            indexes[name] = _index(name, labels.dtype, tuple(labels.tolist())).copy(deep=True)
+            variables |= indexes[name].create_variables()
+    return xr.Coordinates(variables, indexes)
+
+
+@lru_cache(maxsize=64)
+def _index(axis: str, dtype: np.dtype[Any], labels: tuple[Label, ...]) -> xr.Index:
+    return xr.Coordinates({axis: np.array(labels, dtype)}).xindexes[axis]
 
 
 def _axis_coordinates(axes: DatasetAxes) -> dict[str, Any]:
@@ -52,7 +71,7 @@ def _axis_coordinates(axes: DatasetAxes) -> dict[str, Any]:
     if axes.has_controls:
         labels["quantity_2"] = axes.roles
     coordinates: dict[str, Any] = {axis: (axis, _label_array(labels[axis])) for axis in labels}
-    coordinates["replicate"] = np.arange(axes.replicates)
+    coordinates["replicate"] = ("replicate", np.arange(axes.replicates))
     coordinates["role"] = ("quantity", _label_array(axes.roles.values()))
     return coordinates
 

@@ -6,7 +6,9 @@ from qmcstudy.runs import RunNames, Runs
 from qmcstudy.storage.contents.kept_runs import KeptRuns
 
 #: A replicate, an index, the input, and whether the run failed.
-one_run = st.tuples(st.integers(0, 2), st.integers(0, 4), st.sampled_from([1.0, -1.0]), st.booleans())
+one_run = st.tuples(
+    st.integers(0, 2), st.integers(0, 4), st.sampled_from([1.0, -1.0]), st.booleans()
+)
 
 
 def runs_of(rows):
