@@ -25,8 +25,8 @@ def test_the_wrapped_program_gives_the_flight_in_a_vacuum():
 def test_the_example_goes_from_the_design_to_the_indices(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = runpy.run_path(EXAMPLE, run_name="__main__")
-    means = names["results"]["estimate"].sel(quantity="distance", n=64)
+    mean = names["results"]["estimate"].sel(quantity="distance", n=64).mean().item()
     indices = names["indices"]
-    assert indices["mean"].sel(quantity="distance").item() == pytest.approx(means.mean(), rel=5e-3)
+    assert indices["mean"].sel(quantity="distance").item() == pytest.approx(mean, rel=5e-3)
     assert indices["total"].sel(quantity="height").idxmax() == "angle"
     assert (tmp_path / "results" / "throw.png").exists()
