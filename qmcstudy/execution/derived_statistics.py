@@ -5,11 +5,20 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from qmcstudy.cells import IntegrandKey
 from qmcstudy.errors import InputError
 from qmcstudy.estimators.arrays import Floats
-from qmcstudy.estimators.functions_of_means import MeansFunction, of_means, pseudo_values
+from qmcstudy.estimators.functions_of_means import (
+    MeansFunction,
+    of_means,
+    pseudo_values,
+    quantities_read,
+)
 from qmcstudy.inputs.names import quote
 from qmcstudy.inputs.parameters import where
+from qmcstudy.kernels.stages import source
+from qmcstudy.methods.pilot import Pilot
+from qmcstudy.problems.user.outputs import BadReturn
 from qmcstudy.storage.contents.derived_values import as_measurement, stored_values
 from qmcstudy.storage.contents.entry import Entry
 from qmcstudy.storage.contents.layout import Layout, Truth
@@ -19,12 +28,38 @@ from qmcstudy.study.study import Study
 
 def replicates_of(name: str, function: MeansFunction, means: Mapping[str, Floats]) -> Floats:
     """The pseudo-values as (size, replicate), from each quantity's estimates in that shape."""
-    if name in means:
-        raise InputError(f"[statistics] the function returns {quote(name)} too. Rename one.")
     axes = ("quantity", "n", "replicate")
     estimates = xr.DataArray(np.array(list(means.values())), {"quantity": list(means)}, axes)
     with where("[statistics]"):
-        return np.asarray(pseudo_values(name, function, estimates).transpose(*axes[1:]).values)
+        values = pseudo_values(name, function, estimates).transpose(*axes[1:]).values
+    # The replicates at which the function happens to be finite would be a biased sample.
+    return np.where(np.isfinite(values).all(axis=1, keepdims=True), values, np.nan)
+
+
+def check_outputs(study: Study, pilots: Mapping[IntegrandKey, Pilot]) -> None:
+    """Refuse [statistics] that do not fit what the pilots have seen a user's functions return."""
+    table = study.statistics_table
+    for key, pilot in {key.setting: (key, pilot) for key, pilot in pilots.items()}.values():
+        if not study.definitions.specification(key.setting).may_change:
+            continue
+        try:
+            draw = study.integrand(key).draws(source(key.setting.dimension), pilot)[0]
+        except (BadReturn, InputError):  # The cell will fail, and say why.
+            continue
+        with where("[statistics]"):
+            for name in table.roles():
+                if name in draw.values:
+                    raise InputError(f"the function returns {quote(name)} too. Rename one.")
+            for statistic in table.statistics.values():
+                draw.value(statistic.of)
+            for name, function in table.functions.items():
+                quantities_read(name, function, _true_means({}, list(draw.values)))
+
+
+def _true_means(known: Mapping[str, float], names: list[str]) -> xr.DataArray:
+    """With NaN where they are unknown, and one more axis, since a function is given arrays."""
+    values = [[known.get(name, np.nan) for name in names]]
+    return xr.DataArray(values, {"quantity": names}, ("truth", "quantity"))
 
 
 def derived_entry(study: Study, state: LedgerState, layout: Layout) -> Entry:
@@ -53,15 +88,15 @@ def with_derived_truths(study: Study, truth: Truth) -> Truth:
     exact, limit = dict(truth.exact), dict(truth.limit)
     for name, function in study.statistics_table.functions.items():
         names = list({**specification.problem.roles(), **truth.exact}) or ["value"]
-        known = [[each.get(x, np.nan) for x in names] for each in (truth.exact, truth.limit)]
-        means = xr.DataArray(known, {"quantity": names}, ("truth", "quantity"))
         try:
-            values = of_means(name, function, means).values.tolist()
+            read = quantities_read(name, function, _true_means({}, names))
         except InputError as error:
             if specification.may_change:  # It may read a quantity that is not known yet.
                 continue
             raise InputError(f"[statistics] {error}") from None
-        for truths, value in zip((exact, limit), values, strict=True):
-            if np.isfinite(value):
-                truths.setdefault(name, value)
+        for known in (exact, limit):
+            if name not in known and all(each in known for each in read):
+                value = of_means(name, function, _true_means(known, names)).item()
+                if np.isfinite(value):
+                    known[name] = value
     return Truth(truth.setting, exact, limit)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from qmcstudy.cells import Cell, IntegrandKey
 from qmcstudy.errors import RunError
-from qmcstudy.execution.derived_statistics import derived_entry
+from qmcstudy.execution.derived_statistics import check_outputs, derived_entry
 from qmcstudy.execution.known_runs import KnownRuns
 from qmcstudy.execution.runner import Runner
 from qmcstudy.execution.task_queue import TaskQueue
@@ -45,13 +45,18 @@ class Job:
         """Makes a part of the study, or all of it, belong to the results.
 
         Raises:
-            InputError: if the results would be too large. The store is then left as it was.
+            InputError: if the results would be too large, or [statistics] does not fit what a
+                user's function returns. The store is then left as it was.
         """
         layouts = [*self.state.layouts, layout]
         trial = LedgerState(self.state.swept)
         most_outputs = MAX_QUANTITIES * len(self.study.definitions.members())
-        if not has_room_for(layouts, self.state.outputs(), most_outputs):
+        checks_statistics = bool(self.study.statistics) and not self._layouts
+        if checks_statistics or not has_room_for(layouts, self.state.outputs(), most_outputs):
             self._try_user_functions(layout, trial)
+        if checks_statistics:
+            cells = self.study.cells()
+            check_outputs(self.study, self.pilots(cells) | self.translator.pilots(trial, cells))
         check_dataset_size(layouts, self.state.outputs() | trial.outputs())
         self._layouts = [*(old for old in self._layouts if not layout.covers(old)), layout]
         self._writer.ask(layout)

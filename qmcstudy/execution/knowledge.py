@@ -79,7 +79,7 @@ def knowledge_of(job: Job, cell: Cell) -> Knowledge:
     pilot = job.pilots([cell]).get(cell.integrand, NO_PILOT)
     warnings = integrand.warnings(pilot)
     # The stopping rule sees for itself whether a tail has enough points.
-    warnings = [each for each in warnings if each.kind != WarningKind.TOO_FEW_IN_TAIL]
+    warnings = [each for each in warnings if each.kind != WarningKind.N_TOO_SMALL]
     if not is_built_in(job.study, cell):
         # A model's heavy tail says nothing of a user's payoff, which may be bounded. Probes decide.
         warnings = [each for each in warnings if each.kind not in _OF_TAILS]

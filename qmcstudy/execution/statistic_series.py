@@ -23,7 +23,11 @@ _PROBED_DIGITS = 3
 def pooled_series(
     series: EstimateSeries, statistic: Statistic, details: Floats, level: float
 ) -> EstimateSeries:
-    """With the spread whose interval reaches the further end of the statistic's pooled one."""
+    """Replace the spread, so that Student's half-width is the pooled interval's longer side.
+
+    The rule then widens it by its margin, as it does for a mean. Tied replicates make the rule go
+    on, unless the statistic's interval allows for them.
+    """
     spread = series.spread
     if spread.replicates < 2:
         return replace(series, weights=())

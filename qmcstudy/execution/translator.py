@@ -11,6 +11,7 @@ from importlib import metadata
 
 from qmcstudy.cells import SUITE_AXIS, Cell, IntegrandKey
 from qmcstudy.execution.derived_statistics import with_derived_truths
+from qmcstudy.execution.first_quantity import first_quantity_changes
 from qmcstudy.execution.known_runs import KnownRuns
 from qmcstudy.execution.provenance import provenance
 from qmcstudy.inputs.code.changes import SILENT_CHANGE
@@ -109,6 +110,8 @@ class Translator:
     def _changed_values(self, state: LedgerState) -> list[str]:
         """A function may read what its code does not show, so its values are checked too."""
         definitions = self._study.definitions
+        if changes := first_quantity_changes(self._study, self.layout, state):
+            return changes
         if state.sums and state.runs and self._is_answered_by_kept_runs(state):
             return []  # No old value can be mixed with a new one, and each call may take hours.
         with calling_with(Caller(definitions.calls)):

@@ -121,6 +121,8 @@ class Integrand:
     def check_sample_size(self, n: int) -> None:
         samples = {(each.of, self.aim_of(each)) for each in self.statistics.values()}
         rows = len(samples) * evaluations_per_point(self.variance_reduction)
+        if any(each.has_weights for each in self.reductions):
+            rows *= 2
         if rows * n > MAX_WHOLE_SAMPLE:
             raise InputError(
                 "a statistic holds a replicate's whole sample in memory, so here n is limited to "
@@ -254,7 +256,7 @@ class Integrand:
             f"{quote(name)}. Its own estimate is then biased, and an end of the pooled interval "
             'may be infinite. Raise n, or use variance_reduction = "importance".'
         )
-        return [CellWarning(WarningKind.TOO_FEW_IN_TAIL, text, name, statistic.least_points)]
+        return [CellWarning(WarningKind.N_TOO_SMALL, text, name, statistic.least_points)]
 
     def rounding(self, pilot: Pilot) -> dict[str, Rounding]:
         """For the quantities whose values are coarser than doubles of their size."""

@@ -123,6 +123,52 @@ def test_a_function_of_the_means_is_what_derive_gives(results):
     np.testing.assert_allclose(derived.sel(quantity="again"), derived.sel(quantity="ratio"), 1e-12)
 
 
+def test_a_function_of_unknown_means_gets_no_exact_value():
+    table = {"positive": lambda q: np.where(q["value"] > 0, q["value"], 0.0)}
+    found = qs.run(
+        qs.Study(ASIAN | {"model": "black-scholes"}, {"dimension": 2, "n": 8}, statistics=table)
+    )
+    assert found["limit"].isnull().all()
+    own = qs.Study({"function": lambda x: x[:, 0]}, {"dimension": 1, "n": 8}, statistics=table)
+    assert qs.run(own)["exact"].isnull().all()
+
+
+def test_a_function_that_is_finite_in_only_some_replicates_gives_no_estimate():
+    table = {"root": lambda q: np.sqrt(q["x"] - q["x"].mean() + 1e-9)}
+    assert qs.run(study(table, n=64))["estimate"].sel(quantity="root").isnull().all()
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        ({"a": lambda q: q["x3"]}, "Did you mean"),
+        ({"a": {"kind": "variance", "of": "x3"}}, "no such quantity"),
+        ({"x": "variance"}, "returns 'x' too"),
+    ],
+)
+def test_a_slip_about_a_functions_outputs_is_found_before_the_work(
+    entry, message, tmp_path, evaluated
+):
+    with pytest.raises(qs.InputError, match=message):
+        qs.run(study(entry), tmp_path)
+    assert not evaluated
+    assert qs.run(study({"a": "variance"}), tmp_path)["estimate"].notnull().all()
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_control_that_changes_the_first_quantity_is_refused_by_a_store(tmp_path, order):
+    def two(x):
+        return {"a": x[:, 0], "b": 10 + x[:, 0]}
+
+    first, second = (
+        qs.Study({"function": two, **keys}, {"dimension": d, "n": 8}, statistics={"v": "variance"})
+        for keys, d in [({}, 2), ({"controls": {"a": 0.5}}, 3)][::order]
+    )
+    qs.run(first, tmp_path)
+    with pytest.raises(qs.InputError, match="first quantity"):
+        qs.run(second, tmp_path)
+
+
 def test_preintegration_is_skipped_with_its_reason():
     grid = {"dimension": 4, "n": 2**12, "variance_reduction": ["none", "preintegration"]}
     (warning,) = qs.Study(ASIAN, grid, statistics={"var": STATISTICS["var"]}).warnings()

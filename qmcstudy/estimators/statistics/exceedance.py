@@ -33,4 +33,5 @@ class Exceedance(Statistic):
         # Replicates that all count the same, such as none, may still be off by half a point.
         half_width = student_half_width(estimates, confidence, float(point_masses.mean()) / 2)
         estimate = float(estimates.mean())
-        return Pooled(estimate, *np.clip([estimate - half_width, estimate + half_width], 0, 1))
+        # Weights can take an estimate above 1.
+        return Pooled(*np.clip([estimate, estimate - half_width, estimate + half_width], 0, 1))

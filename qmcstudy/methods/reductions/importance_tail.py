@@ -18,20 +18,23 @@ from qmcstudy.problems.pilot_points import pilot_normals
 _ELITE = 16
 #: A step goes at least a factor of 16 further into the tail, so this reaches past any level.
 _MOST_STEPS = 14
+#: The quantile has been reached once one point in this many lies beyond it.
+_ENOUGH_BEYOND = 256
 
 Function = Callable[[Floats], Floats]
 
 
 def tail_indicator(values: Function, tail: Tail, dimension: int, seed: int) -> Function:
     """The function of the normals that is 1 in the tail, and 0 elsewhere."""
-    threshold = tail.threshold
-    if threshold is not None:
-        return lambda points: (values(points) > threshold).astype(float)
-    assert tail.level is not None
+    sign = 1 if tail.is_upper else -1
 
     def outward(points: Floats) -> Floats:
-        return values(points) if tail.is_upper else -values(points)
+        return sign * values(points)
 
+    if tail.threshold is not None:
+        threshold = sign * tail.threshold
+        return lambda points: (outward(points) > threshold).astype(float)
+    assert tail.level is not None
     mass = 1 - tail.level if tail.is_upper else tail.level
     start = _upper_quantile(outward, mass, dimension, seed)
     return lambda points: (outward(points) >= start).astype(float)
@@ -49,7 +52,7 @@ def _upper_quantile(values: Function, mass: float, dimension: int, seed: int) ->
         log_weights = dimension * math.log(scale) + np.sum(z * z - y * y, axis=0) / 2
         masses = np.cumsum(np.exp(log_weights[highest_first])) / count
         beyond = min(int(np.searchsorted(masses, mass)), count - 1)
-        if beyond >= count // _ELITE // _ELITE:
+        if beyond >= count // _ENOUGH_BEYOND:
             break
         elite = y[:, highest_first[: count // _ELITE]]
         shift = elite.mean(axis=1)
