@@ -19,6 +19,8 @@ from qmcstudy.problems.protocols import HasPath
 MAX_DIMENSION = 2048
 #: A A^T must give each correlation to within this, which allows for single precision.
 _FACTOR_ERROR = 1e-6
+#: A deviation below this share of the largest counts as 0: nothing is divided by it.
+_NEGLIGIBLE = 1e-6
 
 
 def check(path: HasPath, dimension: int) -> None:
@@ -61,7 +63,7 @@ def _rotation(factor: bytes, dimension: int, own: OwnFunction) -> Floats:
         )
     if not np.isfinite(matrix).all():
         raise InputError(f"{name} returned NaN or infinity. Are some eigenvalues just below 0?")
-    scale = np.sqrt(np.maximum(np.diag(covariance), 1e-12 * covariance.max() + 1e-300))
+    scale = np.sqrt(np.maximum(np.diag(covariance), _NEGLIGIBLE**2 * covariance.max() + 1e-300))
 
     def is_factor(a: Floats) -> bool:
         return bool(np.abs((a @ a.T - covariance) / np.outer(scale, scale)).max() <= _FACTOR_ERROR)
@@ -69,7 +71,7 @@ def _rotation(factor: bytes, dimension: int, own: OwnFunction) -> Floats:
     if not is_factor(matrix):
         remedy = "its transpose" if is_factor(matrix.T) else "a factor of the covariance"
         raise InputError(f"{name} returned an A with A A^T not the covariance. Return {remedy}.")
-    if np.allclose(np.triu(lower, 1), 0) and np.diag(lower).min() > 1e-6 * scale.max():
+    if np.allclose(np.triu(lower, 1), 0) and np.diag(lower).min() > _NEGLIGIBLE * scale.max():
         target = np.linalg.solve(lower, matrix)
     else:
         target = lower.T @ matrix

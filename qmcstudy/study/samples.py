@@ -23,18 +23,26 @@ def sample_own_methods(definitions: Definitions, cells: Iterable[Cell], n: int) 
         own = found.setdefault((axis, label), {})
         return asked not in own and len(own) < _MOST_SAMPLES
 
-    for cell in cells if families or definitions.own else ():
-        d, label = cell.dimension, cell.points.sequence
-        if label in families and wanted("sequence", label, asked := f"{n} by {d}"):
+    if not (families or definitions.own):
+        return found
+    for cell in cells:
+        dimension, label = cell.dimension, cell.points.sequence
+        asked = f"{n} by {dimension}"
+        if label in families and wanted("sequence", label, asked):
             with where("[grid] sequence"):
-                found["sequence", label][asked] = families[label].sample(n, d)
+                found["sequence", label][asked] = families[label].sample(n, dimension)
+
         own = definitions.own.get(("randomisation", cell.points.randomisation))
-        if own and wanted("randomisation", own.label, asked := f"{n} by {d} of {quote(label)}"):
+        asked = f"{n} by {dimension} of {quote(label)}"
+        if own and wanted("randomisation", own.label, asked):
             with where("[grid] randomisation"):
                 family = rerandomised(definitions.sequences[label], own)
-                found["randomisation", own.label][asked] = family.sample(n, d)
+                found["randomisation", own.label][asked] = family.sample(n, dimension)
+
         own, problem = definitions.integrand(cell).own, definitions.problem(cell.setting)
-        if own and wanted("construction", own.label, asked := f"{d} at {cell.setting.swept}"):
+        asked = f"{dimension} at {cell.setting.swept}"
+        if own and wanted("construction", own.label, asked):
             with where("[grid] construction"):
-                found["construction", own.label][asked] = own_construction.rotation(problem, d, own)
+                rotation = own_construction.rotation(problem, dimension, own)
+                found["construction", own.label][asked] = rotation
     return found

@@ -14,6 +14,9 @@ from qmcstudy.methods.pilot import Pilot
 from qmcstudy.sums import Columns, Sums
 from qmcstudy.worker.timing import Stopwatch
 
+#: A statistic's name, an n and a replicate.
+_Key = tuple[str, int, int]
+
 
 class _Rows(NamedTuple):
     """Where one sample lies among the stages. It has a row for each draw."""
@@ -43,8 +46,9 @@ class WholeSamples:
                 rows = _Rows(values, self._append(name, weights) if weights else None)
                 self._rows[statistic.of, aim] = rows
         self._gathered = np.empty((len(self.stages), 0, sizes[-1]))
-        #: By statistic, n and replicate.
-        self._records: dict[tuple[str, int, int], Floats] = {}
+        #: Each estimate with its details, and the time that they took.
+        self._found: dict[_Key, tuple[float, Floats]] = {}
+        self._seconds: dict[_Key, float] = {}
 
     def _append(self, name: str, stages: list[Stage]) -> slice:
         self.stages += stages
@@ -72,16 +76,19 @@ class WholeSamples:
         def compute(name: str) -> None:
             statistic = self._integrand.statistics[name]
             sample = samples[statistic.of, self._integrand.aim_of(statistic)]
-            total, correction, seconds = n * statistic.estimate(sample), 0.0, 0.0
-            record = np.concatenate([[total, correction], statistic.details(sample), [seconds]])
-            self._records[name, n, replicate] = record
+            self._found[name, n, replicate] = statistic.estimate(sample), statistic.details(sample)
 
         for name in self._integrand.statistics:
-            seconds = Stopwatch().time(compute, (name,))
-            self._records[name, n, replicate][-1] = seconds
+            self._seconds[name, n, replicate] = Stopwatch().time(compute, (name,))
+
+    def _as_record(self, key: _Key, evaluating_seconds: float) -> Floats:
+        """As `sums.Columns` lays it out."""
+        (_, n, _), (estimate, details) = key, self._found[key]
+        total, correction = n * estimate, 0.0
+        return np.hstack([total, correction, details, evaluating_seconds + self._seconds[key]])
 
     def sums(self, replicates: range, seconds: Mapping[int, Floats]) -> Iterator[tuple[int, Sums]]:
-        """Each with its series, which is its n. `seconds` has the replicates' times up to n."""
+        """Yield (n, sums) for each statistic and n. `seconds[n]` has each replicate's time."""
         for name, statistic in self._integrand.statistics.items():
             columns = Columns(
                 (name,),
@@ -90,6 +97,6 @@ class WholeSamples:
                 details=statistic.detail_count,
             )
             for n in self._sizes:
-                records = np.array([self._records[name, n, each] for each in replicates])
-                records[:, -1] += seconds[n]
+                timed = zip(replicates, seconds[n], strict=True)
+                records = np.array([self._as_record((name, n, each), time) for each, time in timed])
                 yield n, Sums(columns, replicates, ((0, n),), records[None])

@@ -23,7 +23,7 @@ _SAMPLE_COORDINATES = 2**23
 _LEAST_POINTS, _MOST_POINTS = 2**8, 2**14
 _ROUNDS = 12
 _MAX_REGIONS = 4
-#: Weights are even enough if they are worth one in this many of their points.
+#: Weights are even enough if their effective sample size is the number of points over this.
 _EVEN_ENOUGH = 5
 #: Until they are, their logarithms are multiplied by this.
 _FLATTENING = 0.8

@@ -61,7 +61,9 @@ class Probe:
     def normals(self, point: Floats) -> Floats:
         """The gradient of each feature, as rows: moved on to its kink or jump, if that is known."""
         gradients = self._jacobian(self._each, point)
-        for _ in range(_NEWTON_STEPS if self._level is not None else 0):
+        if self._level is None:
+            return gradients
+        for _ in range(_NEWTON_STEPS):
             gap = self._values(self._each, point[:, None])[0, 0] - self._level
             length = np.linalg.norm(gradients[0])
             if not (length > 0 and np.isfinite(gap)):

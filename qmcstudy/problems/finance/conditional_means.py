@@ -22,6 +22,11 @@ from qmcstudy.problems.finance.terms import Terms
 FAR = 40.0
 #: After a step of Halley's method this small, the root is right to rounding.
 _SETTLED = 2e-5
+#: Where Halley's method strays, bisection goes on. This many steps narrow its bracket to this.
+_MOST_STEPS, _NARROWEST_BRACKET = 100, 1e-13
+#: Halley's step is kept within this factor of Newton's.
+_MOST_CORRECTION = 2.0
+#: Roots are found for this many points at a time, whose sums stay in the fastest cache.
 _CHUNK = 128
 
 
@@ -158,7 +163,7 @@ def _root(out: Floats, c: Floats, a: Floats, weights: Floats, strike: float) -> 
                     slope[i] += share * slopes[i]
             for i in range(z.size):
                 z[i] = min(max(centre[i] / slope[i], -FAR), FAR)
-        for _ in range(100):
+        for _ in range(_MOST_STEPS):
             sums[:] = 0.0
             sums[0, 0], sums[1, 0] = max(-strike, 1e-300), max(strike, 1e-300)
             for j in range(len(weights)):
@@ -170,14 +175,15 @@ def _root(out: Floats, c: Floats, a: Floats, weights: Floats, strike: float) -> 
                 gap, p, q = log(up[0, i] * under), up[1, i] * over, down[1, i] * under
                 bend = (up[2, i] * over - p * p) - (down[2, i] * under - q * q)
                 step = -gap / max(p - q, 1e-300)
-                step /= min(max(1 + step * bend / (2 * max(p - q, 1e-300)), 0.5), 2.0)
+                correction = 1 + step * bend / (2 * max(p - q, 1e-300))
+                step /= min(max(correction, 1 / _MOST_CORRECTION), _MOST_CORRECTION)
                 low[i], high[i] = (z[i] if gap < 0 else low[i]), (high[i] if gap < 0 else z[i])
                 aim = min(max(z[i] + step, -FAR), FAR)
                 small = abs(aim - z[i]) < _SETTLED
                 inside = small | ((low[i] < aim) & (aim < high[i]))
                 aim = aim if inside else (max(low[i], -FAR) + min(high[i], FAR)) / 2
                 z[i] = aim if live[i] != 0.0 else z[i]
-                live[i] = 0.0 if small | (high[i] - low[i] < 1e-13) else live[i]
+                live[i] = 0.0 if small | (high[i] - low[i] < _NARROWEST_BRACKET) else live[i]
                 unsettled += live[i] != 0.0
             if not unsettled:
                 break

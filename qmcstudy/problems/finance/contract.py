@@ -111,7 +111,7 @@ class Contract(
         for name in (*self.greeks.greeks, *self.controls.controls):
             if name in stages:
                 raise InputError(
-                    f"{quote(name)} names a Greek or control too. Rename the function's"
+                    f"{quote(name)} names a Greek or control too. Rename the function's output"
                 )
         for name in self.greeks.greeks:
             if name not in invalid:

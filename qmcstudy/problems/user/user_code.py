@@ -113,7 +113,9 @@ class UserCode(NeedsPilot, HasRounding, MayBeSlow):
     def call_cost(self, fit: Fit | None) -> CallCost | None:
         cost = fit.cost if isinstance(fit, Inspection) else None
         if cost is None and isinstance(self.function, Pointwise):
-            return CallCost(per_point=_CHECK_SECONDS)  # Its values cannot depend on the cut.
+            # Its cost was not measured, so it is taken to be slow. That is safe, since the size of
+            # a call cannot change the values of a function of one point.
+            return CallCost(per_point=_CHECK_SECONDS)
         return cost
 
     def passed_parameters(self, dimension: int) -> Mapping[str, Any]:
