@@ -18,7 +18,14 @@ from qmcstudy.measurements import Arrays
 from qmcstudy.methods import own_construction
 from qmcstudy.methods.constructions import ROTATIONS, fit_rotation
 from qmcstudy.methods.draws import Draw, Sampler, point_means
-from qmcstudy.methods.pilot import NO_PILOT, Pilot, stored_evaluations, stored_for
+from qmcstudy.methods.pilot import (
+    NO_PILOT,
+    Aim,
+    DistantMeans,
+    Pilot,
+    stored_evaluations,
+    stored_for,
+)
 from qmcstudy.methods.plain_integrand import PlainIntegrand
 from qmcstudy.methods.reductions.catalogue import PLAIN, evaluations_per_point, reductions_of
 from qmcstudy.methods.reductions.reduction import Reduction
@@ -29,6 +36,7 @@ from qmcstudy.problems.cell_warning import CellWarning, WarningKind
 from qmcstudy.problems.problem import Fit, Problem, Turn, unturned
 from qmcstudy.problems.protocols import (
     HasCorrections,
+    HasDistantQuantities,
     HasRounding,
     HasStatistics,
     MayBeCertain,
@@ -86,10 +94,22 @@ class Integrand:
         """The tail whose draws a statistic is computed from, or None for those of the means."""
         return statistic.tail if statistic.tail in self._tails else None
 
+    def _distant_quantities(self, pilot: Pilot) -> dict[DistantMeans, list[str]]:
+        """The means that get draws of their own."""
+        problem = self.problem.offers(HasDistantQuantities)
+        if problem is None or not any(each.aims(self._plain(pilot)) for each in self.reductions):
+            return {}
+        groups = problem.distant_quantities(self.dimension, pilot.problem)
+        return {DistantMeans(label): names for label, names in groups.items()}
+
+    @cached_property
+    def _own_aims(self) -> list[Aim]:
+        return [*self._distant_quantities(NO_PILOT), *self._tails]
+
     @property
-    def _aims(self) -> list[Tail | None]:
+    def _aims(self) -> list[Aim | None]:
         needs_plain = self.has_means or None in map(self.aim_of, self.statistics.values())
-        return [None, *self._tails] if needs_plain else [*self._tails]
+        return [None, *self._own_aims] if needs_plain else [*self._own_aims]
 
     @property
     def evaluations_per_point(self) -> int:
@@ -151,7 +171,7 @@ class Integrand:
         return replace(
             pilot,
             reductions=fits.get(None, {}),
-            tails={tail: fits[tail] for tail in self._tails},
+            aimed={aim: fits[aim] for aim in self._own_aims},
             evaluations=meter.calls or meter.points,
         )
 
@@ -168,7 +188,7 @@ class Integrand:
     def pilot_version(self) -> str:
         """What a store keeps the pilot under. Another study's tails need another pilot."""
         parts = [self.version, *(f"{aim.name if aim else 'means'}" for aim in self._aims)]
-        return "; ".join(parts) if self._tails else self.version
+        return "; ".join(parts) if self._own_aims else self.version
 
     def restore_pilot(self, arrays: Arrays) -> Pilot:
         def restored(own: Arrays) -> dict[str, Fit]:
@@ -179,15 +199,15 @@ class Integrand:
             problem=fitting.restore(arrays) if fitting else None,
             rotation=Rotation.restore(arrays) if self.construction in ROTATIONS else None,
             reductions=restored(arrays) if None in self._aims else {},
-            tails={tail: restored(stored_for(tail, arrays)) for tail in self._tails},
+            aimed={aim: restored(stored_for(aim, arrays)) for aim in self._own_aims},
             evaluations=stored_evaluations(arrays),
         )
 
     # The stages
 
-    def draws(self, uniforms: Stage, pilot: Pilot, aim: Tail | None = None) -> list[Draw]:
+    def draws(self, uniforms: Stage, pilot: Pilot, aim: Aim | None = None) -> list[Draw]:
         plain = self._plain(pilot, aim)
-        fits = pilot.reductions if aim is None else pilot.tails[aim]
+        fits = pilot.reductions if aim is None else pilot.aimed[aim]
         sampler: Sampler = plain.draws
         for reduction in reversed(self.reductions):
             sampler = reduction.wrap(plain, sampler, fits.get(reduction.name))
@@ -195,9 +215,13 @@ class Integrand:
 
     def stages(self, uniforms: Stage, pilot: Pilot) -> dict[str, Stage]:
         """For each quantity, the stage whose mean over the points estimates its integral."""
-        return point_means(self.draws(uniforms, pilot, self._aims[0]))
+        stages = point_means(self.draws(uniforms, pilot, self._aims[0]))
+        for aim, names in self._distant_quantities(pilot).items():
+            own = point_means(self.draws(uniforms, pilot, aim))
+            stages |= {name: own[name] for name in names if name in own}
+        return stages
 
-    def _plain(self, pilot: Pilot, aim: Tail | None = None) -> PlainIntegrand:
+    def _plain(self, pilot: Pilot, aim: Aim | None = None) -> PlainIntegrand:
         is_path_construction = self.construction in PATH_CONSTRUCTIONS
         return PlainIntegrand(
             self.problem,
@@ -208,7 +232,10 @@ class Integrand:
             statistics=self.statistics,
             fit=pilot.problem,
             turn=self._turn(pilot),
-            tail=aim,
+            tail=aim if isinstance(aim, Tail) else None,
+            mean_of=self._distant_quantities(pilot)[aim][0]
+            if isinstance(aim, DistantMeans)
+            else None,
         )
 
     def _turn(self, pilot: Pilot) -> Turn:
@@ -246,7 +273,7 @@ class Integrand:
         self, name: str, statistic: Statistic, pilot: Pilot
     ) -> list[CellWarning]:
         if aim := self.aim_of(statistic):
-            fits = pilot.tails.get(aim, {})
+            fits = pilot.aimed.get(aim, {})
             found = [x for each in self.reductions for x in each.warnings(fits.get(each.name))]
             return [each._replace(quantity=name) for each in found]
         if not statistic.least_points or any(each.has_weights for each in self.reductions):
@@ -267,4 +294,9 @@ class Integrand:
     def version(self) -> str:
         """Names the corrections that its results have had since their first release."""
         corrected = self.problem.offers(HasCorrections)
-        return corrected.version(self.dimension) if corrected else ""
+        corrections = [corrected.version(self.dimension) if corrected else ""]
+        distant = {aim.label for aim in self._own_aims if isinstance(aim, DistantMeans)}
+        if distant and not distant.isdisjoint(self.problem.roles()):
+            # A problem's own quantities were released without draws of their own.
+            corrections.append("distant quantities drawn apart")
+        return ", ".join(filter(None, corrections))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,14 +15,28 @@ from qmcstudy.problems.problem import Fit
 _EVALUATIONS = "evaluations"
 
 
+class DistantMeans(NamedTuple):
+    """Quantities whose mass lies far from the first one's, as that of a wide difference may."""
+
+    label: str
+
+    @property
+    def name(self) -> str:
+        return f"mean of {self.label}"
+
+
+#: What gets draws of its own, since those for the first quantity's mean would miss it.
+Aim = Tail | DistantMeans
+
+
 @dataclass(frozen=True)
 class Pilot:
     problem: Fit | None = None
     rotation: Rotation | None = None
     #: By the name of the variance reduction.
     reductions: Mapping[str, Fit] = field(default_factory=dict)
-    #: What takes the place of `reductions` for the statistics of each tail.
-    tails: Mapping[Tail, Mapping[str, Fit]] = field(default_factory=dict)
+    #: What takes the place of `reductions` for each aim.
+    aimed: Mapping[Aim, Mapping[str, Fit]] = field(default_factory=dict)
     #: How many times the fitting evaluated the integrand.
     evaluations: int = 0
 
@@ -31,9 +46,9 @@ class Pilot:
         for fit in (self.problem, self.rotation, *self.reductions.values()):
             if fit is not None:
                 arrays |= fit.arrays()
-        for tail, fits in self.tails.items():
+        for aim, fits in self.aimed.items():
             for fit in fits.values():
-                arrays |= {_prefix(tail) + name: array for name, array in fit.arrays().items()}
+                arrays |= {_prefix(aim) + name: array for name, array in fit.arrays().items()}
         return arrays | {_EVALUATIONS: np.array([self.evaluations], float)}
 
     def output_names(self) -> tuple[str, ...]:
@@ -44,12 +59,12 @@ class Pilot:
 NO_PILOT = Pilot()
 
 
-def _prefix(tail: Tail) -> str:
-    return f"for {tail.name}: "
+def _prefix(aim: Aim) -> str:
+    return f"for {aim.name}: "
 
 
-def stored_for(tail: Tail, arrays: Arrays) -> Arrays:
-    prefix = _prefix(tail)
+def stored_for(aim: Aim, arrays: Arrays) -> Arrays:
+    prefix = _prefix(aim)
     return {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
 
 

@@ -28,6 +28,8 @@ class PlainIntegrand:
     turn: Turn
     #: What a pilot should aim at. None stands for the mean of the first quantity.
     tail: Tail | None = None
+    #: The quantity whose mean it should aim at instead, if any.
+    mean_of: str | None = None
 
     def source(self, coordinates: Stage) -> Source:
         if self.is_gaussian and self.problem.coordinates != "normal":

@@ -151,12 +151,24 @@ class GuidesMovedProblems(ABC):
         """A source from which a problem with moved keys makes the choices that this one makes."""
 
 
+class HasDistantQuantities(ABC):
+    """Some of its quantities may have their mass far from where the first one has its own."""
+
+    @abstractmethod
+    def distant_quantities(self, dimension: int, fit: Fit | None) -> dict[str, list[str]]:
+        """Groups of those that lie together, by a label that does not depend on the pilot."""
+
+
 class JudgesSteps(ABC):
     """It can tell when a central difference is far from the derivative that it stands for."""
 
     @abstractmethod
     def step_warning(self, dimension: int, up: Problem, down: Problem) -> CellWarning | None:
         """`up` and `down` are itself with one key moved. The text goes on from "the step"."""
+
+    @abstractmethod
+    def is_distant(self, dimension: int, up: Problem, down: Problem) -> bool:
+        """Whether the moved problems may have their mass far from where it has its own."""
 
 
 class MayBeCertain(ABC):

@@ -53,6 +53,7 @@ class Study:
 
     `derivatives` gives some keys of the problem a step h each. Every quantity f but the controls
     then has the central difference (f(x + h) - f(x - h)) / 2h in each, named as "d(value)/d(spot)".
+    Statistics have none, since their intervals do not hold for a difference of two.
 
     >>> Study(problem={"kind": "product"}, grid={"dimension": 4, "n": "2^8..2^12"}).replicates
     32
@@ -293,6 +294,9 @@ class Study:
 
         members = self.definitions.members().values()
         moved = tuple(dict.fromkeys(label for each in members for label in each.steps))
+        derivatives = shown(moved)
+        if self.statistics:
+            derivatives += " (of the means alone: a statistic's interval holds for no difference)"
         problem = ", ".join(
             f"{key}={getattr(value, '__name__', None) or quote(value)}"
             for key, value in ({} if self.definitions.suite else self._problem).items()
@@ -300,7 +304,7 @@ class Study:
         return [
             *([("problem", printable(problem))] if problem else []),
             *((printable(axis), shown(labels)) for axis, labels in self.axes.items()),
-            *([("derivatives", shown(moved))] if moved else []),
+            *([("derivatives", derivatives)] if moved else []),
             ("n", shown(self.sizes)),
             ("replicates", str(self._replicates)),
             ("seed", str(self.seed)),

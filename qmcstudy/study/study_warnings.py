@@ -49,7 +49,7 @@ def cell_warnings(
     for (key, text), *others in found.values():
         more = f" and {len(others):,} more" if others else ""
         messages.append(f"{definitions.describe(key)}{more}: {text}")
-    return messages
+    return list(dict.fromkeys(messages))  # Several quantities may have the same one.
 
 
 def _first_few(texts: Iterable[str]) -> list[str]:

@@ -61,8 +61,9 @@ class Importance(Reduction):
             return _given(plain)
         normals = source(plain.dimension)
         draws = inner(normals)
-        first_mean = next(iter(point_means(draws).values()))
-        target = draws[0].value(plain.tail.of) if plain.tail else first_mean
+        means = point_means(draws)
+        mean = means[plain.mean_of or next(iter(means))]
+        target = draws[0].value(plain.tail.of) if plain.tail else mean
 
         def values(points: Floats) -> Floats:
             return np.asarray(evaluate(normals, [target], points)[0][0])

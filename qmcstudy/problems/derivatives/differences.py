@@ -22,6 +22,7 @@ from qmcstudy.problems.problem import AnyProtocol, Coordinates, Fit, Problem, Ro
 from qmcstudy.problems.protocols import (
     GuidesMovedProblems,
     HasCostlyTruths,
+    HasDistantQuantities,
     HasRounding,
     IgnoresDirection,
     JudgesSteps,
@@ -54,7 +55,9 @@ def step_fault(label: str, amount: float, error: InputError) -> InputError:
 
 
 @dataclass(frozen=True, eq=False)
-class WithDerivatives(Problem, IgnoresDirection, HasRounding, MayBeCertain, HasCostlyTruths):
+class WithDerivatives(
+    Problem, IgnoresDirection, HasRounding, MayBeCertain, HasCostlyTruths, HasDistantQuantities
+):
     unmoved: Problem
     differences: tuple[Difference, ...]
     #: Whether the true values are a user's, who may have stated them for the unmoved keys alone.
@@ -187,6 +190,23 @@ class WithDerivatives(Problem, IgnoresDirection, HasRounding, MayBeCertain, HasC
                     text = f"the step of {each.step:g} in {each.label} {about_step.text}"
                     found.append(about_step._replace(text=text, quantity=name))
         return found
+
+    def distant_quantities(self, dimension: int, fit: Fit | None) -> dict[str, list[str]]:
+        """A derivative lies with its moved problems if they are distant, else with its quantity."""
+        of_unmoved = self.unmoved.offers(HasDistantQuantities)
+        own_groups = of_unmoved.distant_quantities(dimension, fit) if of_unmoved else {}
+        groups = {label: list(names) for label, names in own_groups.items()}
+        judge = self.unmoved.offers(JudgesSteps)
+        for each in self.differences:
+            if judge and judge.is_distant(dimension, each.up, each.down):
+                quantities = self._differenced(fit)
+                groups[f"derivatives in {each.label}"] = [
+                    derivative_name(x, each.label) for x in quantities
+                ]
+                continue
+            for label, names in own_groups.items():
+                groups[label] += [derivative_name(name, each.label) for name in names]
+        return groups
 
     def rounding(self, dimension: int, fit: Fit | None) -> dict[str, Rounding]:
         """A difference has the rounding of two values, over twice the step."""

@@ -36,6 +36,7 @@ from qmcstudy.problems.protocols import (
     GuidesMovedProblems,
     HasCorrections,
     HasCostlyTruths,
+    HasDistantQuantities,
     HasRounding,
     IgnoresDirection,
     JudgesSteps,
@@ -61,6 +62,7 @@ class Contract(
     HasCorrections,
     GuidesMovedProblems,
     JudgesSteps,
+    HasDistantQuantities,
     HasCostlyTruths,
 ):
     market: Market
@@ -211,6 +213,17 @@ class Contract(
         if moves_spot and self.payoff.reads_spot:
             return _MOVES_THE_FIXING
         return self._step_to(dimension, up, down).warning()
+
+    def is_distant(self, dimension: int, up: Problem, down: Problem) -> bool:
+        return self._step_to(dimension, up, down).is_distant
+
+    def distant_quantities(self, dimension: int, fit: Fit | None) -> dict[str, list[str]]:
+        return {
+            name: [name]
+            for name in self.greeks.greeks
+            if self.greeks.step(name, self.payoff, self.terms(dimension)).is_distant
+            and name not in self._invalid_greeks(dimension)
+        }
 
     def _step_to(self, dimension: int, *moved: Problem) -> Step:
         thresholds = []

@@ -21,6 +21,9 @@ from qmcstudy.problems.finance.terms import Terms
 #: A step of w standard deviations takes about w^2 / 12 off a call's gamma at the money, and
 #: w^2 / 6 off a digital's delta. At this width that is 0.5% and 1%.
 _WIDE = 0.25
+#: Sampling that is aimed d standard deviations away from the mass has about exp(d^2) times the
+#: variance. Up to this distance that hardly matters.
+_DISTANT = 1.0
 #: A price whose mean is this many standard deviations from a barrier hardly ever touches it.
 _OUT_OF_REACH = 3.0
 
@@ -48,6 +51,11 @@ class Step(NamedTuple):
     #: The furthest that a mean moves, and that a deviation changes, in deviations.
     shift: float
     stretch: float
+
+    @property
+    def is_distant(self) -> bool:
+        """A wide stretch moves a level that is four deviations away by one, and so counts too."""
+        return self.shift > _DISTANT or self.stretch > _WIDE
 
     def warning(self) -> CellWarning | None:
         """Its text goes on from the name of the step."""

@@ -327,6 +327,13 @@ def test_a_greek_that_cannot_be_had_has_no_derivative_either():
     assert "no valid derivative" in lacking["warning"].item()
 
 
+def test_true_values_that_come_from_a_recursion_have_their_differences_too():
+    study = qs.Study(CALL | {"kind": "asian"}, {"dimension": 4, "n": 256}, derivatives={"spot": 1})
+    results = qs.run(study)
+    assert results["exact"].notnull().all()
+    assert_unbiased(results)
+
+
 def test_integrate_meets_a_tolerance_on_a_derivative():
     name = "d(value)/d(spot)"
     answer = qs.integrate(CALL, 4, atol={name: 1e-4}, derivatives={"spot": 0.1})

@@ -7,6 +7,7 @@ import qmcstudy as qs
 from qmcstudy.problems.cell_warning import WarningKind
 from qmcstudy.problems.protocols import HasCorrections
 from tests.problems.sampling import MODEL_KEYS, option, option_keys
+from tests.support import assert_near
 
 WIDE, CROSSES = WarningKind.WIDE_STEP, WarningKind.STEP_CROSSES
 OUT = {"barrier": 95, "barrier_type": "down-and-out", "volatility": 0.2}
@@ -138,3 +139,48 @@ def test_greeks_of_a_function_with_several_outputs_point_to_derivatives():
     with pytest.warns(qs.StudyWarning, match="first output, 'call'.*`derivatives`"):
         qs.run(qs.Study(problem, grid, 2))
     qs.run(qs.Study(problem | {"controls": {"put": 9.35}}, grid, 2))
+
+
+FAR_ASIAN = {"kind": "asian", **option_keys(strike=100.5, volatility=0.02, maturity=1 / 252)}
+
+
+def own_asian(prices, strike):
+    return np.maximum(prices.mean(axis=1) - strike, 0)
+
+
+@pytest.mark.filterwarnings("ignore:.*far from the derivative")
+@pytest.mark.parametrize(
+    ("problem", "steps"),
+    [
+        (FAR_ASIAN | {"greeks": ["delta", "gamma", "vega"]}, {"interest_rate": 0.001}),
+        (FAR_ASIAN, {"spot": 1, "volatility": 0.01}),
+        (users(own_asian, strike=100.5, volatility=0.02, maturity=1 / 252), {"spot": 1}),
+    ],
+)
+def test_importance_sampling_finds_a_difference_far_from_the_values_mass(tmp_path, problem, steps):
+    """The strike is five deviations out, and the step takes the spot five deviations past it."""
+
+    def run(problem, reduction, n, store=None):
+        grid = {"dimension": 2, "n": n, "variance_reduction": reduction}
+        return qs.run(qs.Study(problem, grid, 16, derivatives=steps), store)
+
+    run(problem, "importance", 256, tmp_path)
+    found = qs.summarise(run(problem, "importance", 4096, tmp_path)).squeeze()
+    built_in = FAR_ASIAN | {"greeks": problem.get("greeks", [])}
+    truths = qs.summarise(run(built_in, "preintegration", 4096)).squeeze()
+    for name in found["quantity"].values:
+        one, truth = found.sel(quantity=name), truths.sel(quantity=name)
+        assert_near(one, float(truth["estimate"]), slack=6 * float(truth["stderr"]))
+        assert one["stderr"] < 0.01 * abs(truth["estimate"])
+
+
+def test_only_a_distant_greek_gives_importance_sampling_a_new_version():
+    def version(problem, reduction="importance", **options):
+        grid = {"dimension": 2, "n": 1, "variance_reduction": reduction}
+        study = qs.Study(problem, grid, **options)
+        return study.integrand(study.cells()[0]).version
+
+    assert version(FAR_ASIAN | {"greeks": "delta"})
+    assert not version(FAR_ASIAN | {"greeks": "delta"}, "antithetic")
+    assert not version(FAR_ASIAN | {"greeks": "delta", "spot_bump": 1e-4})
+    assert not version(FAR_ASIAN, derivatives={"spot": 1})
