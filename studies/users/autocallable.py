@@ -3,10 +3,12 @@
 import numpy as np
 
 
-def note(prices, spot, times, growth, coupon=0.08, trigger=1.0, protection=0.6):
-    worst = (prices / spot).min(axis=2)
+def note(prices, fixings, times, growth, coupon=0.08, trigger=1.0, protection=0.6):
+    """`fixings` are the prices on the day of issue. `loss` is the principal that is not repaid."""
+    worst = (prices / fixings).min(axis=2)
     called = worst >= trigger
     first = called.argmax(axis=1)
     early = (1 + coupon * times[first]) * growth[first]
     at_maturity = np.where(worst[:, -1] >= protection, 1.0, worst[:, -1])
-    return 100 * np.where(called.any(axis=1), early, at_maturity)
+    paid = 100 * np.where(called.any(axis=1), early, at_maturity)
+    return {"value": paid, "loss": np.maximum(100 - paid, 0)}

@@ -157,6 +157,7 @@ def test_a_faulty_suite_is_refused(suite, grid, cause):
 def test_the_users_studies_run_and_are_unbiased(name):
     results = qs.run(qs.load_study(ROOT / f"studies/users/{name}.toml"))
     if name == "autocallable":  # the methods must agree
+        results = results.sel(quantity=["value"])
         results["exact"][:] = results["estimate"].isel(sequence=1, n=-1).mean().item()
         results = results.isel(n=[0, 1, 2])
     assert_unbiased(results)
