@@ -57,7 +57,7 @@ def test_the_commands_run_report_and_integrate_them(tmp_path):
     report = (tmp_path / "a.html").read_text()
     assert "d(value)/d(spot)" in report
     assert "[derivatives]" in report
-    answer = command("integrate", file, "--atol", "0.01", "--json", check=True).stdout
+    answer = command("integrate", file, "--atol", "0.01", "--format", "json", check=True).stdout
     assert "d(value)/d(spot)" in json.loads(answer)["quantities"]
 
 
