@@ -99,7 +99,8 @@ def local_rates(results: xr.Dataset, *, level: float = 0.95) -> xr.Dataset:
     Examples:
         >>> import qmcstudy as qs
         >>> grid = {"sequence": "sobol", "dimension": 1, "n": [4, 64, 1024]}
-        >>> local = qs.local_rates(qs.run(qs.Study({"kind": "product"}, grid, seed=1)))
+        >>> study = qs.Study({"kind": "product"}, grid, replicates=2048, seed=1)
+        >>> local = qs.local_rates(qs.run(study))
         >>> local.rate.squeeze().round(1).values.tolist()
         [nan, 1.5, 1.5]
     """
