@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from qmcstudy.stopping.findings import Findings, Observation
+from qmcstudy.stopping.findings import BLIND_SPOT, Findings, Observation
 from qmcstudy.stopping.spread import Spread
 from qmcstudy.stopping.tolerance import Tolerance
 
@@ -31,7 +31,9 @@ class QuantityEvidence:
         n = self.spread.n if n is None else n
         width = max(self.student_width(level, n), self.rounding)
         if self.findings is not None:
-            points = n * self.spread.replicates
+            # A higher level has a wider blind spot, which is that of fewer points at 95%.
+            widening = max(-math.log1p(-level) / BLIND_SPOT, 1.0)
+            points = n * self.spread.replicates / widening
             width = math.hypot(width, self.findings.jump_error(points))
             width += self.findings.tail_error(points)
         return float(width + self.bias)

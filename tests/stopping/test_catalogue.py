@@ -48,6 +48,12 @@ def test_a_jump_or_a_bias_widens_the_interval():
         assert decide(probed(each), Tolerance(atol=3e-4)) == Met()
 
 
+def test_at_a_higher_level_a_jump_can_hide_more():
+    jump = replace(NOTHING_HIDDEN, jumps=(Jump(height=1e3, probability=0.5),))
+    unseen = 1 - 0.001 ** (1 / (16 * SIZES[-1]))
+    assert quantity(findings=jump).half_width(0.999) == pytest.approx(1e3 * unseen, rel=1e-3)
+
+
 def test_a_quantity_that_is_not_named_has_no_tolerance():
     evidence = probed(quantity("a"), quantity("b", 1e6 * ESTIMATES))
     assert decide(evidence, Tolerance(atol={"a": 1e-4})) == Met()
