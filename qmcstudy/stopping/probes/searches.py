@@ -21,6 +21,8 @@ _MOST_COORDINATES = 2**22
 _OWN_AXES = 16
 #: A jump that a line finds is crossed at this many other points too.
 _CROSSINGS = 16
+#: A tail that spans this many times the ordinary range is followed again, with more care.
+_HEAVY_TAIL = 4
 #: Of a small allowance, these parts go to the ordinary points, the lines and any known events.
 _ORDINARY_PART, _LINES_PART, _EVENTS_PART = 1 / 5, 2 / 5, 1 / 5
 #: The variation is no rare event if this many ordinary points, and this share of them, differ from
@@ -59,14 +61,20 @@ def search_cube(
     jumps, tails = _scan_lines(target, bases, ordinary, points, for_lines)
     jumps += try_events(target, events, z, values, int(allowance * _EVENTS_PART))
 
-    for sign, reserve_share in ((1, 0.5), (-1, 0.0)):
+    def follow(sign: int, keep: int, reserve: int) -> Tail:
         signed = sign * values
-        cut = subset.cut_below_highest(signed)
+        cut = subset.cut_below_highest(signed, keep)
         kept = signed > cut
         start = subset.Particles(z[kept], signed[kept], float(kept.mean()))
-        reserve = int(reserve_share * target.left)
         top = float(signed.max())
-        tails.append(subset.follow_tail(target, sign, start, cut, top, points, reserve, rng))
+        return subset.follow_tail(target, sign, start, cut, top, points, reserve, rng, keep=keep)
+
+    upper = follow(1, subset.SURVIVORS, reserve=target.left // 2)
+    lower = follow(-1, subset.SURVIVORS, reserve=0)
+    for tail in (upper, lower):
+        tails.append(tail)
+        if len(tail.values) and np.ptp(tail.values) > _HEAVY_TAIL * np.ptp(values):
+            tails.append(follow(tail.sign, subset.CAREFUL_SURVIVORS, reserve=0))
     return replace(
         ordinary, jumps=tuple(jumps), tails=tuple(tails), observations=target.observations
     )
