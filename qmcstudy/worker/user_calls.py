@@ -153,7 +153,7 @@ def _call_where(chosen: NDArray[np.bool_], step: CallStep) -> dict[int, str]:
 
 def _numbers(value: Any) -> str:
     """The numbers in a parameter's value, with every digit. Nothing else in it can be moved."""
-    if isinstance(value, np.ndarray):
+    if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
         value = list(value.values())

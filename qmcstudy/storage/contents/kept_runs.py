@@ -1,5 +1,6 @@
 """The kept runs of one walk through a cell's points, as they lie in memory."""
 
+import mmap
 from itertools import pairwise
 
 import numpy as np
@@ -26,7 +27,7 @@ class KeptRuns:
         if len(self._small) >= _MOST_SMALL_PIECES or runs.nbytes >= _SMALL_BYTES:
             pieces = joined(self._small)
             self._small = [piece for piece in pieces if piece.nbytes < _SMALL_BYTES]
-            self._large += [piece for piece in pieces if piece.nbytes >= _SMALL_BYTES]
+            self._large += [_mapped(piece) for piece in pieces if piece.nbytes >= _SMALL_BYTES]
 
     def pieces(self) -> list[Runs]:
         """Every run, once. A success counts before a failure, and otherwise the first to come."""
@@ -55,6 +56,21 @@ class KeptRuns:
                 is_kept[piece.replicates[chosen], piece.indices[chosen]] = has_succeeded
         gaps = _ranges_where(~is_kept)
         return [(group, start, n if stop == width else stop) for group, start, stop in gaps]
+
+
+def _mapped(runs: Runs) -> Runs:
+    """A copy in memory of its own, which goes back to the system as soon as it is freed.
+
+    The heap would hold on to it, and a table made of the pieces would then need twice the memory.
+    """
+    memory = np.frombuffer(mmap.mmap(-1, runs.nbytes, access=mmap.ACCESS_COPY), np.uint8)
+    arrays = {}
+    for name in ("replicates", "indices", "inputs", "outputs", "seconds"):
+        array = getattr(runs, name)
+        arrays[name] = memory[: array.nbytes].view(array.dtype).reshape(array.shape)
+        arrays[name][...] = array
+        memory = memory[array.nbytes :]
+    return Runs(runs.names, errors=runs.errors, **arrays)
 
 
 def _ranges_where(chosen: NDArray[np.bool_]) -> list[tuple[range, int, int]]:
