@@ -28,6 +28,7 @@ nav:
   - Tasks:
       - study-files.md
       - own-integrand.md
+      - costly-functions.md
       - external-programs.md
       - tolerance.md
       - quantiles.md

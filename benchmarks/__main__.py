@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 GROUPS = ("accuracy", "tolerance", "multilevel", "studies", "constructions", "stages")
-GROUPS += ("generators", "scaling", "long_runs")
+GROUPS += ("generators", "scaling", "long_runs", "costly")
 #: Parts of a group's table that can be run alone, as "module.function".
 PARTS = (
     "accuracy.averages",
@@ -34,7 +34,7 @@ def run_group(name):
     from benchmarks.harness import measure
 
     name, _, part = name.partition(".")
-    if name not in ("scaling", "long_runs") and hasattr(os, "sched_setaffinity"):
+    if name not in ("scaling", "long_runs", "costly") and hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     module = importlib.import_module(f"benchmarks.{name}")
     if hasattr(module, "cases"):

@@ -127,3 +127,18 @@ def test_a_wrong_table_of_calls_is_refused(table, message):
 def test_calls_is_refused_for_a_built_in_problem():
     with pytest.raises(qs.InputError, match="only built-in problems"):
         qs.Study({"kind": "product"}, {"dimension": 2, "n": 8}, calls={"keep": True})
+
+
+def test_a_study_file_and_integrate_take_the_table_of_calls(tmp_path, calls):
+    (tmp_path / "model.py").write_text("def f(x):\n    return x[:, 0]\n")
+    (tmp_path / "s.toml").write_text(
+        '[problem]\nfunction = "model.py:f"\n[grid]\ndimension = 1\nn = 8\n[calls]\nretries = 2\n'
+    )
+    assert qs.load_study(tmp_path / "s.toml").calls == {"retries": 2}
+
+    plan_of_faults()[point(0, 0)[0]] = ["nan"]
+    table = {"retries": 1, "keep": True}
+    answer = qs.integrate(model, dimension=2, rtol=0.05, seed=1, calls=table, store=tmp_path / "s")
+    assert answer.converged
+    assert plan_of_faults()[point(0, 0)[0]] == []
+    assert qs.open_runs(tmp_path / "s")["error"].isna().all()
