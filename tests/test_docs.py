@@ -2,6 +2,8 @@
 
 import doctest
 import importlib
+import inspect
+import itertools
 import re
 import shlex
 import shutil
@@ -11,8 +13,10 @@ import matplotlib
 import pytest
 
 import qmcstudy as qs
+from qmcstudy.analysis.wording.warning_phrases import StandardWarning
 from qmcstudy.methods.constructions import CONSTRUCTIONS
 from qmcstudy.problems.catalogue import PROBLEMS
+from qmcstudy.problems.cell_warning import WarningKind
 from qmcstudy.problems.finance.models.catalogue import MODELS
 from qmcstudy.sequences.catalogue import SEQUENCES
 from qmcstudy.sequences.sequence import RANDOMISATIONS
@@ -72,6 +76,105 @@ def test_links_lead_somewhere(page):
 def test_every_name_is_documented(page, names):
     text = (ROOT / "docs" / page).read_text()
     assert [name for name in names if not re.search(f'[`"]{re.escape(name)}[`"(]', text)] == []
+
+
+#: The functions that implement a method from the literature, and so must cite it.
+PUBLISHED_METHODS = [
+    "asymptotic_coefficients",
+    "compare",
+    "control_variates",
+    "cost_to_reach",
+    "derive",
+    "discrepancy",
+    "discrepancy_bounds",
+    "effective_dimension",
+    "expected_discrepancy",
+    "fit_rates",
+    "hardy_krause_variation",
+    "integrate",
+    "internal_replicates",
+    "koksma_hlawka",
+    "lq_discrepancy",
+    "median_of",
+    "multilevel",
+    "p_alpha",
+    "points",
+    "search_lattice",
+    "single_sample",
+    "sobol_indices",
+    "sobol_properties",
+    "t_value",
+]
+#: A citation such as "Owen (1995)" or "(Au and Beck, 2001)": a name, and then a year.
+CITATION = re.compile(r"([A-Z]\w+)(?:'s?| and others| et al\.)?(?: \(|, )((?:19|20)\d\d)[),;]")
+
+
+def public_callables():
+    """The names of the public functions and classes, apart from the exceptions."""
+    found = {name: getattr(qs, name) for name in qs.__all__}
+    exceptions = (qs.InputError, qs.RunError, qs.StudyWarning)
+    return [name for name, value in found.items() if callable(value) and value not in exceptions]
+
+
+def docstring_section(docstring, *titles):
+    """The indented text under the first of these headings, or "" if there is none."""
+    match = re.search(rf"(?ms)^(?:{'|'.join(titles)}):\n(.*?)(?=^\S|\Z)", docstring)
+    return match[1] if match else ""
+
+
+@pytest.mark.parametrize("name", public_callables())
+def test_a_public_docstring_has_its_arguments_its_result_and_an_example(name):
+    public = getattr(qs, name)
+    docstring = inspect.getdoc(public)
+    arguments = docstring_section(docstring, "Args", "Attributes")
+    described = re.findall(r"(?m)^    \**(\w+):", arguments)
+    assert sorted(described) == sorted(inspect.signature(public).parameters)
+    assert inspect.isclass(public) or docstring_section(docstring, "Returns")
+    assert ">>>" in docstring_section(docstring, "Examples")
+
+
+@pytest.mark.parametrize("name", PUBLISHED_METHODS)
+def test_a_published_method_cites_its_source(name):
+    assert CITATION.search(" ".join(inspect.getdoc(getattr(qs, name)).split()))
+
+
+def test_every_citation_is_in_the_bibliography():
+    entries = " ".join((ROOT / "docs" / "bibliography.md").read_text().split()).split(" - ")
+    texts = [page.read_text() for page in PAGES]
+    texts += [inspect.getdoc(getattr(qs, name)) for name in public_callables()]
+    cited = set(CITATION.findall(" ".join(" ".join(texts).split())))
+    assert len(cited) > len(PUBLISHED_METHODS)
+    missing = [
+        (author, year)
+        for author, year in sorted(cited)
+        if not any(author in entry and f"({year})" in entry for entry in entries)
+    ]
+    assert missing == []
+
+
+def test_every_warning_is_explained():
+    phrases = [warning.phrase for warning in StandardWarning] + list(WarningKind)
+    text = (ROOT / "docs" / "statistics.md").read_text()
+    assert [phrase for phrase in phrases if f"\n| {phrase} |" not in text] == []
+
+
+def test_every_public_name_has_its_signature_shown():
+    listed = re.findall(r"(?m)^ +- (\w+)$", (ROOT / "docs" / "signatures.md").read_text())
+    assert set(listed) == set(qs.__all__) - {"__version__"}
+
+
+@by_page
+def test_a_blank_line_parts_prose_from_tables_and_headings(page):
+    """Markdown would otherwise take a table for prose, or the prose after it for one more row."""
+    lines = re.sub(r"(?ms)^```.*?^```", "code", page.read_text()).splitlines()
+    joined = [
+        second
+        for first, second in itertools.pairwise(lines)
+        if first
+        and second
+        and (first.startswith("|") != second.startswith("|") or "#" in (first[0], second[0]))
+    ]
+    assert joined == []
 
 
 def test_docstring_examples():

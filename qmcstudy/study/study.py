@@ -44,19 +44,33 @@ Truths = dict[Setting, tuple[dict[str, float], dict[str, float]]]
 class Study:
     """One problem or a list of them, a grid, a number of replicates and a seed.
 
-    The arguments are the tables of a study file, and are all checked here. Files that they name
-    are relative to `folder`. Of its attributes, `problem`, `grid`, `replicates`, `seed`, `stop`,
-    `statistics`, `derivatives`, `calls` and `exclude` are public, and give back what was passed in.
+    The arguments are the tables of a study file, and are all checked here. Each but `folder` is
+    also a public attribute, which gives back what was passed in.
 
-    `problem` may be a DataFrame, or the path of a CSV file, with a row for each problem of a suite.
-    `exclude` lists tables of labels by axis, and leaves out the cells that match one of them.
+    Args:
+        problem: a dict with a built-in `kind` or your own `function`, and its parameters. A suite
+            is a list of such dicts, each with a `label`. It may also be a DataFrame, or the path of
+            a CSV file, with a row for each problem.
+        grid: the values of `n`, of `dimension`, of the method axes and of any swept parameter.
+        replicates: how many independent randomisations each cell gets.
+        seed: the number from which every point is derived.
+        stop: `atol`, `rtol` and `level`. Each cell then ends at the first n that meets them.
+        statistics: further quantities by name. Each is a dict with the `kind` of a statistic, such
+            as "quantile", or is a function of the means.
+        calls: how your function is called: `keep`, `retries`, `timeout` and `most_points`.
+        derivatives: a step h for each of some keys of the problem. Every quantity f but the
+            controls then has the central difference (f(x + h) - f(x - h)) / 2h in each, with a name
+            such as "d(value)/d(spot)". Statistics have none, since their intervals do not hold for
+            a difference of two.
+        exclude: a list of dicts of labels by axis. A cell that matches one of them is left out.
+        folder: what the files that the tables name are relative to.
 
-    `derivatives` gives some keys of the problem a step h each. Every quantity f but the controls
-    then has the central difference (f(x + h) - f(x - h)) / 2h in each, named as "d(value)/d(spot)".
-    Statistics have none, since their intervals do not hold for a difference of two.
+    Raises:
+        InputError: naming the table and the key that is at fault.
 
-    >>> Study(problem={"kind": "product"}, grid={"dimension": 4, "n": "2^8..2^12"}).replicates
-    32
+    Examples:
+        >>> Study(problem={"kind": "product"}, grid={"dimension": 4, "n": "2^8..2^12"}).replicates
+        32
     """
 
     def __init__(
