@@ -30,8 +30,10 @@ nav:
       - own-integrand.md
       - costly-functions.md
       - external-programs.md
+      - own-models.md
       - tolerance.md
       - quantiles.md
+      - derivatives.md
       - sensitivity.md
       - own-methods.md
       - quality.md
