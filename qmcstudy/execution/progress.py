@@ -10,8 +10,8 @@ from qmcstudy.inputs.numbers import duration
 _REFRESH_SECONDS = 0.2
 #: The pace is measured once the work has gone on for this long. Until then all slots count.
 _PACE_SECONDS = 2.0
-#: Lines start this far apart, and thin out to one a minute.
-_LINE_SECONDS = (2.0, 60.0)
+#: The gap between two lines is this share of the time so far, within these limits in seconds.
+_GAP_SHARE, _SHORTEST_GAP, _LONGEST_GAP = 1 / 4, 2.0, 60.0
 
 
 class Progress:
@@ -77,7 +77,7 @@ class _Lines(Progress):
             self._last_line = line
             elapsed = time.monotonic() - self._began
             print(line, file=sys.stderr, flush=True)
-            gap = min(max(elapsed / 4, _LINE_SECONDS[0]), _LINE_SECONDS[1])
+            gap = min(max(_GAP_SHARE * elapsed, _SHORTEST_GAP), _LONGEST_GAP)
             self._next_line = self._shown_at + gap
 
 

@@ -16,7 +16,6 @@ from qmcstudy.stopping.evidence import QuantityEvidence
 from qmcstudy.stopping.explanations import explain_constants, explain_failure
 from qmcstudy.stopping.findings import Observation
 from qmcstudy.stopping.forecast import may_be_zero, needed_n
-from qmcstudy.study.study_warnings import slip_warnings
 
 
 def objections(request: Request, trial: Trial, verdict: Verdict) -> list[str]:
@@ -46,7 +45,7 @@ def other_warnings(request: Request, trial: Trial, verdict: Verdict) -> Iterator
     for cell in (verdict.base, verdict.cells[-1]):
         yield from trial.samples[cell].knowledge.warnings
     yield from _far_limits(request, verdict, goal)
-    yield from slip_warnings(study.definitions)
+    yield from study.warnings_for_answer(verdict.base, verdict.evidence.n)
 
 
 def _judged(verdict: Verdict, goal: Goal) -> list[QuantityEvidence]:

@@ -30,7 +30,7 @@ from qmcstudy.study.grid import lacking, pair_up, read_stop, take_named_axes, ty
 from qmcstudy.study.limits import MAX_CELLS, MAX_ENTRIES, MAX_REPLICATES
 from qmcstudy.study.samples import sample_own_methods
 from qmcstudy.study.statistics_table import StatisticsTable
-from qmcstudy.study.study_warnings import study_warnings
+from qmcstudy.study.study_warnings import input_warnings, study_warnings
 from qmcstudy.study.suite_table import as_tables
 from qmcstudy.study.sweep import read_sweep, with_all_derivatives
 
@@ -262,6 +262,10 @@ class Study:
         ]
         found = study_warnings(self.definitions, self._cells, self.asked_sizes)
         return [*found, *self._choices.warnings, *skipped[:8]]
+
+    def warnings_for_answer(self, chosen: Cell, n: int) -> list[str]:
+        """Those of `warnings` that still matter if only one cell is used, at this n."""
+        return [*input_warnings(self.definitions, self._cells, chosen, n), *self._choices.warnings]
 
     def _check_calls(self) -> None:
         members = self.definitions.members().values()

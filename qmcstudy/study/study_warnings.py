@@ -27,6 +27,17 @@ def study_warnings(
     ]
 
 
+def input_warnings(
+    definitions: Definitions, cells: Sequence[Cell], chosen: Cell, n: int
+) -> list[str]:
+    """Those that bear on an answer from one of the cells, apart from its method's own."""
+    return [
+        *slip_warnings(definitions),
+        *_poor_points(definitions, [chosen], (n,)),
+        *_unused_importance_keys(definitions, cells),
+    ]
+
+
 def slip_warnings(definitions: Definitions) -> list[str]:
     """For values in [problem] that are valid but almost surely slips, how they were read."""
     specifications = definitions.specifications.values()

@@ -75,6 +75,12 @@ def test_a_greek_that_is_0_holds_up_no_other_quantity():
     assert answer.evaluations < 10**5
 
 
+def test_a_studys_warnings_of_its_input_are_the_answers_too():
+    assert "`dimension`" in qs.integrate(ASIAN | {"dates": 12, "maturity": 12}, atol=1).warning
+    unused = qs.integrate(two_scales, 2, rtol=0.1, methods={"construction": "pca"})
+    assert "do nothing" in unused.warning
+
+
 def test_a_far_limit_is_warned_of():
     call = HESTON | {"v0": 0.09, "kappa": 2, "theta": 0.04, "sigma_v": 0.3, "rho": -0.7}
     call |= {"kind": "european", "strike": 100, "maturity": 5}
