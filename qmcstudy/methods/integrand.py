@@ -279,9 +279,9 @@ class Integrand:
         if not statistic.least_points or any(each.has_weights for each in self.reductions):
             return []
         text = (
-            f"below n = {statistic.least_points:,}, a replicate has too few points in the tail of "
-            f"{quote(name)}. Its own estimate is then biased, and an end of the pooled interval "
-            'may be infinite. Raise n, or use variance_reduction = "importance".'
+            f"below n = {statistic.least_points:,}, a replicate has too few points beyond the "
+            "quantile. Its own estimate is then biased, and an end of the pooled interval may be "
+            'infinite. Raise n, or use variance_reduction = "importance".'
         )
         return [CellWarning(WarningKind.N_TOO_SMALL, text, name, statistic.least_points)]
 

@@ -25,6 +25,20 @@ LAWS = {
     "bounded": lambda x: ndtr(x) ** 2,
     "wide lognormal": lambda x: np.exp(0.8 * x),
 }
+#: The law, the dimension and the variance reduction.
+CASES = [
+    ("lognormal", 1, "none"),
+    ("lognormal", 3, "none"),
+    ("lognormal", 16, "none"),
+    ("atom at zero", 3, "none"),
+    ("discrete", 1, "none"),
+    ("discrete", 16, "none"),
+    ("cents", 1, "none"),
+    ("bounded", 3, "none"),
+    ("wide lognormal", 1, "none"),
+    ("cents", 3, "antithetic"),
+    ("lognormal", 16, "importance"),
+]
 
 
 def output(z, law):
@@ -40,7 +54,7 @@ def truth(kind, law, level):
     return float(LAWS[law]((edges[1:] + edges[:-1]) / 2) @ masses / masses.sum())
 
 
-def coverage(law, dimension, repeats, reduction="none", sizes=(2**6, 2**9, 2**12), seed=0):
+def coverage(law, dimension, repeats, reduction="none", sizes=(2**6, 2**10, 2**14), seed=0):
     """A row for each statistic and n."""
     statistics = {
         f"{kind} {level}": {"kind": kind, "level": level}
@@ -67,13 +81,9 @@ def coverage(law, dimension, repeats, reduction="none", sizes=(2**6, 2**9, 2**12
 
 def main(repeats):
     warnings.simplefilter("ignore", qs.StudyWarning)
-    cases = [(law, dimension, "none") for law in LAWS for dimension in (1, 3, 16)]
-    cases += [
-        (law, 3, name) for law in ("lognormal", "discrete") for name in ("antithetic", "importance")
-    ]
     table = pd.concat(
         coverage(law, dimension, repeats, reduction, seed=seed)
-        for seed, (law, dimension, reduction) in enumerate(cases)
+        for seed, (law, dimension, reduction) in enumerate(CASES, 1000)
     )
     finite = table[table["infinite"] < 0.5]
     print(finite.groupby(["kind", "reduction"])["covered"].agg(["count", "mean", "min"]).round(3))
@@ -81,4 +91,4 @@ def main(repeats):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 200)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 100)

@@ -103,7 +103,7 @@ def test_any_slice_gets_the_pooled_interval_and_transformed_results_say_that_the
 
 def test_too_few_points_give_an_infinite_end_and_say_why():
     far = study({"far": {"kind": "quantile", "level": 0.9999}}, n=64)
-    assert any("too few points in the tail of 'far'" in text for text in far.warnings())
+    assert any("too few points beyond the quantile" in text for text in far.warnings())
     summary = qs.summarise(qs.run(far)).sel(quantity="far")
     assert summary["ci_high"].item() == np.inf
     assert "too few points in the tail" in summary["warning"].item()

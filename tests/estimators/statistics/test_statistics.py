@@ -48,7 +48,7 @@ def test_knots_lose_little_of_large_samples():
         assert abs(found.estimate - whole) < (found.high - found.low) / 20
 
 
-@pytest.mark.parametrize(("statistic", "truth"), zip(EVERY, TRUE, strict=True))
+@pytest.mark.parametrize(("statistic", "truth"), list(zip(EVERY, TRUE, strict=True)))
 @pytest.mark.parametrize("shift", [None, 0.5])
 def test_intervals_cover_and_are_not_wasteful(statistic, truth, shift):
     random, repeats = np.random.default_rng(1), 100
