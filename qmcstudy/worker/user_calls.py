@@ -55,6 +55,10 @@ class UserCalls:
     def evaluate(self, step: CallStep, part: Span, cells: Sequence[Cell]) -> Called:
         """Fill the step's tile at these points, for the cells of one setting that need it."""
         call, out, inputs, outputs = step
+        if not (self._kept or self._keeps_runs):
+            began = time.perf_counter()
+            errors = _call_everywhere(step)
+            return Called(time.perf_counter() - began, 0.0, _with_inputs(errors, step), {})
         seconds = np.zeros(part.points)
         #: For each cell that has kept runs, the columns that they answer.
         answered: dict[Cell, NDArray[np.bool_]] = {}
@@ -65,12 +69,11 @@ class UserCalls:
                 alike = [runs for runs in pieces if runs.names.moved == moved]
                 answered[cell] = _answer(alike, step, part, seconds)
                 is_new &= ~answered[cell]
-        saved_seconds = float(seconds.sum()) if answered else 0.0
+        saved_seconds = float(seconds.sum())
 
         began = time.perf_counter()
         errors = _call_where(is_new, step)
         spent = time.perf_counter() - began
-        faults = {at: (text, call.describe_inputs(inputs[:, at])) for at, text in errors.items()}
 
         new_runs = {}
         if self._keeps_runs:
@@ -87,7 +90,7 @@ class UserCalls:
             )
             for cell in cells:
                 new_runs[cell] = runs.select(~answered[cell]) if cell in answered else runs
-        return Called(spent + saved_seconds, saved_seconds, faults, new_runs)
+        return Called(spent + saved_seconds, saved_seconds, _with_inputs(errors, step), new_runs)
 
     def keep(self, called: Called) -> None:
         for cell, runs in called.new_runs.items():
@@ -137,18 +140,28 @@ def _answer(pieces: list[Runs], step: CallStep, part: Span, seconds: Floats) -> 
     return answered
 
 
+def _call_everywhere(step: CallStep) -> dict[int, str]:
+    """Returns what went wrong, by column."""
+    faults = step.call.fill(step.out, step.inputs, step.names).faults
+    return {column: fault.text for column, fault in faults.items()}
+
+
 def _call_where(chosen: NDArray[np.bool_], step: CallStep) -> dict[int, str]:
-    """Call the function at some columns. Returns what went wrong, by column."""
-    call, out, inputs, names = step
     if chosen.all():
-        return {at: fault.text for at, fault in call.fill(out, inputs, names).faults.items()}
+        return _call_everywhere(step)
     columns = np.flatnonzero(chosen)
     if not len(columns):
         return {}
-    own = np.empty((len(out), len(columns)))
-    faults = call.fill(own, inputs[:, columns], names).faults
-    out[:, columns] = own
-    return {int(columns[at]): fault.text for at, fault in faults.items()}
+    own = np.empty((len(step.out), len(columns)))
+    errors = _call_everywhere(step._replace(out=own, inputs=step.inputs[:, columns]))
+    step.out[:, columns] = own
+    return {int(columns[at]): text for at, text in errors.items()}
+
+
+def _with_inputs(errors: dict[int, str], step: CallStep) -> dict[int, tuple[str, str]]:
+    """They are put in words now, since a later step may overwrite them."""
+    describe = step.call.describe_inputs
+    return {column: (text, describe(step.inputs[:, column])) for column, text in errors.items()}
 
 
 def _numbers(value: Any) -> str:

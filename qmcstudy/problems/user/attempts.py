@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,14 @@ class Answers:
         return (min(raised), self.faults[min(raised)]) if raised else None
 
 
+@lru_cache(maxsize=16)
+def all_columns(count: int) -> Integers:
+    """It is shared, since making it afresh takes as long as a cheap function does."""
+    columns = np.arange(count)
+    columns.flags.writeable = False
+    return columns
+
+
 #: Makes one call on a tile. It raises what the function raises, unless it knows the point at fault.
 CallOnce = Callable[[Floats], Answers]
 
@@ -59,7 +68,7 @@ CallOnce = Callable[[Floats], Answers]
 def attempt(call_once: CallOnce, tile: Floats, policy: CallPolicy) -> Answers:
     """Evaluate every point of a tile. Only BadReturn is raised, since no point is to blame."""
     attempts = _Attempts(call_once, tile, policy)
-    attempts.try_all(np.arange(tile.shape[1]))
+    attempts.try_all(all_columns(tile.shape[1]))
     for _ in range(policy.retries):
         attempts.retry()
     return attempts.answers
@@ -114,7 +123,8 @@ class _Attempts:
         if self.answers.faults:
             for column in columns.tolist():
                 self.answers.faults.pop(column, None)
-        self.answers.parts += [(columns[own], returned) for own, returned in answers.parts]
+        for own, returned in answers.parts:
+            self.answers.parts.append((own if is_whole else columns[own], returned))
         self.answers.faults |= {int(columns[own]): why for own, why in answers.faults.items()}
         return None
 

@@ -1,8 +1,9 @@
 """Calling a user's function on a tile."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from qmcstudy.inputs.names import printable
 from qmcstudy.inputs.run_columns import input_columns
 from qmcstudy.kernels.jit import Floats, Integers
 from qmcstudy.kernels.stages import meter
-from qmcstudy.problems.user.attempts import Answers, Fault, attempt
+from qmcstudy.problems.user.attempts import Answers, Fault, all_columns, attempt
 from qmcstudy.problems.user.call_errors import FAULTS, in_words
 from qmcstudy.problems.user.caller import current_caller
 from qmcstudy.problems.user.outputs import BadReturn, Returned, not_finite, read_returned
@@ -60,7 +61,9 @@ class Call:
         for columns, returned in answers.parts:
             if len(columns) >= _POINTS_TO_CHECK_INTEGERS:
                 self._check_integers(tile, columns, returned)
-        out[:, [at for at, fault in answers.faults.items() if fault.error is not None]] = np.nan
+        for column, fault in answers.faults.items():
+            if fault.error is not None:
+                out[:, column] = np.nan
         return answers
 
     @property
@@ -80,7 +83,7 @@ class Call:
                 first = Returned(pair.names, tuple(block[:, :1] for block in pair.blocks))
                 answers = Answers([(np.arange(1), first)])
             else:
-                answers = Answers([(np.arange(count), self._together(tile))])
+                answers = Answers([(all_columns(count), self._together(tile))])
         for columns, returned in answers.parts:
             for at, text in returned.not_finite().items():
                 answers.faults[int(columns[at])] = Fault(text)
@@ -108,13 +111,17 @@ class Call:
         meter.calls += tile.shape[1]
         caller, answers = current_caller(), Answers()
         values: dict[int, Any] = {}
-        has_timeout = caller.policy.timeout is not None
-        for column, (arguments, keywords) in enumerate(self._each_point(tile)):
+        if caller.policy.timeout is not None:
+            function = partial(caller.call, function)
+        keywords, parameters = self.keywords, self.parameters
+        if not keywords and parameters:
+            function = partial(function, **parameters)
+        for column, point in enumerate(self._each_point(tile)):
             try:
-                if has_timeout:
-                    value = caller.call(function, *arguments, **keywords)
-                else:  # This saves a tenth of the time of a cheap function.
-                    value = function(*arguments, **keywords)
+                if keywords:
+                    value = function(**dict(zip(keywords, point, strict=True)), **parameters)
+                else:
+                    value = function(point)
             except FAULTS as error:
                 answers.faults[column] = Fault(in_words(error), error)
                 continue
@@ -135,14 +142,11 @@ class Call:
             answers.parts.append((np.array(list(values)), read_returned(together, len(values))))
         return answers
 
-    def _each_point(self, tile: Floats) -> Iterator[tuple[tuple[Any, ...], Mapping[str, Any]]]:
+    def _each_point(self, tile: Floats) -> Iterable[Any]:
+        """A point's x, or the values of its named inputs."""
         if self.keywords:
-            rows = (values.tolist() for values in self._named(tile).values())
-            for point in zip(*rows, strict=True):
-                yield (), dict(zip(self.keywords, point, strict=True), **self.parameters)
-        else:
-            for x in self._x(tile):
-                yield (np.array(x),), self.parameters
+            return zip(*(values.tolist() for values in self._named(tile).values()), strict=True)
+        return tile.T.copy().reshape(tile.shape[1], *self.shape)
 
     # The function gets a copy, since other cells read the same tile and it may write to it.
 
