@@ -119,7 +119,10 @@ def test_a_built_in_payoff_written_on_prices_gives_the_same_numbers(more):
     own = qs.run(qs.Study(table | {"function": call, "input": "prices"}, built_in.grid, 4, 1))
     theirs = qs.run(built_in)
     np.testing.assert_allclose(own["estimate"], theirs["estimate"], rtol=1e-9, atol=1e-11)
-    np.testing.assert_array_equal(own["exact"], theirs["exact"])
+    # Only the controls' true values are known without the form of the payoff.
+    controls = more["controls"]
+    assert own["exact"].drop_sel(quantity=controls).isnull().all()
+    np.testing.assert_array_equal(*(each["exact"].sel(quantity=controls) for each in (own, theirs)))
 
 
 def test_early_payments_grow_to_maturity(tmp_path):
