@@ -9,16 +9,14 @@ from qmcstudy.solve.candidates import seconds_per_point
 from qmcstudy.solve.goal import REPLICATES
 from qmcstudy.solve.race import forecast, race
 from qmcstudy.solve.single import evidence_of, follow
-from qmcstudy.solve.trial import Trial
+from qmcstudy.solve.trial import SCOUTED_N, Trial
 from qmcstudy.solve.verdict import Shortage, Verdict
 from qmcstudy.stopping.decision import Failed
-
-#: The default method runs as far as this before any race, which gives a forecast of its work.
-_SCOUTED_N = 2**9
 
 
 def solve_by_quickest(trial: Trial, cells: Sequence[Cell]) -> Verdict:
     """Scout, race if there is far to go, and follow the winner. The default cell comes first."""
+    trial.scout = cells[0]
     bookmarks.restore(trial, cells)
     verdict = _scout(trial, cells)
     if not verdict.is_final:
@@ -38,7 +36,7 @@ def _scout(trial: Trial, cells: Sequence[Cell]) -> Verdict:
     earlier.sort(key=lambda cell: evidence_of(trial, cell).excess(trial.goal.tolerance))
     verdicts = []
     for cell in earlier or cells[:1]:
-        verdicts.append(follow(trial, cell, until=_SCOUTED_N))
+        verdicts.append(follow(trial, cell, until=SCOUTED_N))
         if verdicts[-1].is_met:
             return verdicts[-1]
     return min(verdicts, key=lambda each: (each.is_final, forecast(trial, each).seconds))

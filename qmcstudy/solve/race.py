@@ -132,6 +132,8 @@ def _standings(
         evidence = _with_cautious_rates(evidence, usual)
         if cell.integrand == scouted.base.integrand:
             evidence = evidence.with_findings(scouted.evidence.findings)
+        else:
+            evidence = evidence.with_findings(trial.inherited_findings(cell))
         needed = needed_n(evidence, trial.goal.tolerance)
         if needed is not None and _has_enough_points(trial, cell, needed):
             standings.append(_with_work(trial, cell, needed))

@@ -13,14 +13,18 @@ from qmcstudy.execution.job import Job
 from qmcstudy.execution.knowledge import knowledge_of
 from qmcstudy.execution.probing import BUDGET_SHARE, MOST_PROBED_QUANTITIES, Prober, subjects_of
 from qmcstudy.inputs.names import printable
+from qmcstudy.problems.protocols import RARE
 from qmcstudy.solve.goal import REPLICATES, Goal
 from qmcstudy.solve.verdict import Verdict
 from qmcstudy.stopping.catalogue import decide
 from qmcstudy.stopping.decision import Continue, Need
 from qmcstudy.stopping.evidence import Evidence
+from qmcstudy.stopping.findings import Findings, Observation
 
 #: No smaller sample is believed, if the budget allows this one. Its blind spot is 0.15%.
 FIRST_N = 2**7
+#: The default method runs as far as this before any race, which gives a forecast of its work.
+SCOUTED_N = 2**9
 #: From this many points on, the cube is searched before Student's interval fits. That costs little
 #: by then, shows a divergence early, and lets the forecast allow for jumps and tails.
 _SEARCHED_FROM = 2**13
@@ -39,6 +43,8 @@ class Trial:
         self.reached: dict[Cell, int] = {}
         #: The evaluations of earlier samples that had to be made again for larger ones.
         self._repeated = 0
+        #: The default cell, if other methods may take its place.
+        self.scout: Cell | None = None
         #: What to answer with if the time runs out.
         self.latest: Verdict | None = None
         self._sizes: dict[tuple[Cell, int], tuple[int, ...]] = {}
@@ -174,10 +180,33 @@ class Trial:
             subjects = subjects_of(sample, sample.controlled, tolerance)
             found = self.prober.probe(subjects, {base: self._probe_limit(base)}, outliers=is_asked)
             self._raise_if_failed(base)
-            evidence = replace(evidence.with_findings(found.get(base, {})), probed=is_asked)
+            findings = found.get(base, {})
+            for name, inherited in self.inherited_findings(base).items():
+                findings[name] = findings[name] + inherited if name in findings else inherited
+            evidence = replace(evidence.with_findings(findings), probed=is_asked)
             decision = decide(evidence, tolerance)
         self.latest = replace(verdict, evidence=evidence, decision=decision)
         return self.latest
+
+    def inherited_findings(self, cell: Cell) -> dict[str, Findings]:
+        """The rare jumps that the scout's search found, for a cell with another integrand.
+
+        A rotation turns a step along an axis away from every line that a probe follows, but the
+        step is still there, and as rare. Where such a step is all that varies, another method must
+        meet it to vary at all, and so inherits nothing.
+        """
+        scout = self.scout
+        if scout is None or scout not in self.samples or cell.integrand == scout.integrand:
+            return {}
+        sample, count = self.samples[scout], len(self.sizes(scout, SCOUTED_N))
+        scouted = [each.first_sizes(count) for each in sample.plain if each.weights]
+        subjects = subjects_of(sample, scouted, self.goal.tolerance)
+        found = self.prober.probe(subjects, {scout: self._probe_limit(scout)}, outliers=False)
+        return {
+            name: each.only_jumps(below=RARE)
+            for name, each in found.get(scout, {}).items()
+            if Observation.VARIES_WIDELY in each.observations
+        }
 
     def _probe_limit(self, cell: Cell) -> float:
         budget = self.goal.budget

@@ -88,6 +88,11 @@ class Findings:
             observations=self.observations | other.observations,
         )
 
+    def only_jumps(self, below: float) -> "Findings":
+        """The jumps whose probability is below this, and nothing else: not even a range."""
+        jumps = tuple(each for each in self.jumps if each.probability < below)
+        return Findings(lowest=np.inf, highest=-np.inf, jumps=jumps)
+
     def jump_error(self, points: float) -> float:
         """What the jumps can hide. The highest fill the blind spot, as far as they reach."""
         error, unseen = 0.0, BLIND_SPOT / points

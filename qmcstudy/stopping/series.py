@@ -1,6 +1,6 @@
 """The estimates of one quantity, in every replicate and at every size so far."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -48,6 +48,10 @@ class EstimateSeries:
     @cached_property
     def spread(self) -> Spread:
         return self.stated_spread or Spread.of(self.estimates, self.sizes, self.rounding)
+
+    def first_sizes(self, count: int) -> "EstimateSeries":
+        """As it was when it had only so many sizes."""
+        return replace(self, sizes=self.sizes[:count], estimates=self.estimates[:count])
 
     def outlying_stretches(self, *, extensible: bool) -> list[Stretch]:
         """On each side, the stretch whose sum lies furthest from those of the other replicates.

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import qmcstudy as qs
-from studies.calibration.tolerance import measure, tuning
+from studies.calibration.tolerance import held_out, measure, tuning
 from studies.calibration.tolerance.table import draw
 from tests.support import ASIAN
 
@@ -35,6 +35,14 @@ def test_the_mean_height_of_a_jump():
         return x[:, 1] + 1000 * x[:, 1] ** 4 * (x[:, 0] < 5e-5)
 
     assert false_successes(function, 2, 0.51, 4e-3, 6) == 0
+
+
+@pytest.mark.parametrize("seed", [7, 17])
+def test_a_rare_step_that_a_rotation_would_hide(seed):
+    """`gpca` makes the background so easy that it would win the race, without meeting the step."""
+    outcome = measure.run(draw(held_out.default_among_normals, seed), seed)
+    assert outcome.converged
+    assert not outcome.is_false
 
 
 def test_mass_near_a_face():
