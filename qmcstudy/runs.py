@@ -16,13 +16,15 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 #: Inputs that agree to this share of their size are the same. Machines and BLAS round a quantile
-#: or a correlated normal differently, by far less, and a finite difference moves one by far more.
-_SAME_INPUT = 1e-11
+#: or a correlated normal differently, by far less.
+SAME_INPUT = 1e-11
 
 
-def have_same_inputs(first: Floats, second: Floats) -> NDArray[np.bool_]:
+def have_same_inputs(
+    first: Floats, second: Floats, tolerance: float = SAME_INPUT
+) -> NDArray[np.bool_]:
     """For each column of two arrays of shape (inputs, runs), whether it is the same in both."""
-    agree = (first == second) | (np.abs(first - second) <= _SAME_INPUT * np.abs(first))
+    agree = (first == second) | (np.abs(first - second) <= tolerance * np.abs(first))
     return np.asarray(agree.all(axis=0))
 
 

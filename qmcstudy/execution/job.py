@@ -169,10 +169,16 @@ class Job:
 
 
 @contextmanager
-def open_job(study: Study, store: Location | None, runner: Runner) -> Iterator[Job]:
-    """Whatever stops the job, what it has done is saved."""
+def open_job(
+    study: Study, store: Location | None, runner: Runner, *, may_grow: bool = False
+) -> Iterator[Job]:
+    """Whatever stops the job, what it has done is saved.
+
+    Args:
+        may_grow: whether the job may ask for larger n than the study has, as `integrate` does.
+    """
     translator = Translator(study)
-    with open_writer(store, translator.request()) as writer:
+    with open_writer(store, translator.request(may_grow=may_grow)) as writer:
         translator.adopt(writer.state)
         try:
             yield Job(study, translator, writer, runner)

@@ -6,7 +6,7 @@ import platform
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 
 from qmcstudy.cells import SUITE_AXIS, Cell, IntegrandKey
@@ -104,15 +104,15 @@ class Translator:
             stopping_rule=RULE_NAME if study.stop else "",
         )
 
-    def request(self) -> StudyRequest:
-        return StudyRequest(self.layout, fixed_value, self._changed_values)
+    def request(self, *, may_grow: bool = False) -> StudyRequest:
+        return StudyRequest(self.layout, fixed_value, partial(self._changed_values, may_grow))
 
-    def _changed_values(self, state: LedgerState) -> list[str]:
+    def _changed_values(self, may_grow: bool, state: LedgerState) -> list[str]:
         """A function may read what its code does not show, so its values are checked too."""
         definitions = self._study.definitions
         if changes := first_quantity_changes(self._study, self.layout, state):
             return changes
-        if state.sums and state.runs and self._is_answered_by_kept_runs(state):
+        if not may_grow and state.sums and state.runs and self._is_answered_by_kept_runs(state):
             return []  # No old value can be mixed with a new one, and each call may take hours.
         with calling_with(Caller(definitions.calls)):
             return self._check_values(state)

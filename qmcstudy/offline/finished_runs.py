@@ -1,5 +1,6 @@
 """Checking that a table has every run of a design exactly once, and putting them in order."""
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ _COLUMNS_SHOWN = 12
 #: A replicate or an index is below this, so that a run's place in the design fits in 64 bits.
 _MOST_COUNTED = 2**31
 #: What programs write in the column of errors for a run that had none.
+_EXIT_CODE = re.compile(r"-?\d{1,10}(\.0)?")
 _NO_ERROR = frozenset({"", "-", "0", "0.0", "na", "n/a", "nan", "none", "null", "false", "ok"})
 _WHY_ALL = "Leaving runs out would bias the answer"
 
@@ -178,12 +180,12 @@ def _refuse_failed(
 
 
 def _stated_errors(columns: Columns, outputs: Collection[str]) -> dict[int, str]:
-    """By row. A column that is full of numbers is an input or an output that is named `error`."""
+    """By row. Whole numbers are exit codes, and other numbers are data that is named `error`."""
     position = own_column_at(columns, ERROR, outputs)
     if position is None:
         return {}
     texts = columns.texts(position)
-    if all(map(is_number, texts)):
+    if all(map(is_number, texts)) and not all(map(_EXIT_CODE.fullmatch, texts)):
         return {}
     return {row: text for row, text in enumerate(texts) if text.lower() not in _NO_ERROR}
 

@@ -100,7 +100,7 @@ def integrate(
     if request.study.statistics:
         goal = goal.for_statistics(request.statistics)
     runner = Runner(request.study.definitions, scheduler, workers, wait, progress)
-    with runner, open_job(request.study, store, runner) as job:
+    with runner, open_job(request.study, store, runner, may_grow=True) as job:
         trial = Trial(job, goal)
         verdict = _solve(request, trial)
         job.note(verdict.cells)

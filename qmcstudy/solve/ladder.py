@@ -23,6 +23,8 @@ LEAST_LEVELS = 3
 _LARGEST_LEVEL = 2**52
 #: Formulas for one integral on different numbers of dates agree to this, whatever their rounding.
 _SAME_VALUE = 1e-10
+#: A parameter with one of these names numbers the levels, each twice as fine as the one before.
+_NAMES_OF_LEVEL_NUMBERS = ("level", "levels", "depth", "refinement", "refinements")
 
 
 class Refinement(NamedTuple):
@@ -75,9 +77,10 @@ def build_ladder(study: Study, cells: Sequence[Cell], refinement: Refinement) ->
         raise InputError("refine: the values must run one way, from coarse to fine.")
     if steps[0] < 0:
         cells.reverse()
-    only_number_the_levels = np.all(np.abs(steps) == 1) or given.min() <= 0
-    if only_number_the_levels:
-        return Ladder(axis, cells, doubling)
+    if find(name, _NAMES_OF_LEVEL_NUMBERS):
+        return Ladder(axis, cells, np.exp2(np.abs(given - given[0])))
+    if given.min() <= 0:  # They are no sizes, so they are counted. That never understates a bias.
+        return Ladder(axis, cells, np.arange(1.0, levels + 1))
     return Ladder(axis, cells, np.maximum(given / given[0], given[0] / given))
 
 

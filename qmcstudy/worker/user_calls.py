@@ -14,7 +14,7 @@ from qmcstudy.inputs.run_columns import input_columns
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.problems.protocols import MayBeSlow
 from qmcstudy.problems.user.call import Call
-from qmcstudy.runs import RunNames, Runs, have_same_inputs, joined
+from qmcstudy.runs import SAME_INPUT, RunNames, Runs, have_same_inputs, joined
 from qmcstudy.study.blocks import Span
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.worker.task import Block
@@ -67,7 +67,10 @@ class UserCalls:
             if cell.setting == cells[0].setting:
                 moved = self._moved_parameters(call, cells[0])
                 alike = [runs for runs in pieces if runs.names.moved == moved]
-                answered[cell] = _answer(alike, step, part, seconds)
+                # A derivative's step may move an input by less than other machines' rounding does.
+                has_steps = self._definitions.specification(cell.setting).steps
+                tolerance = 0.0 if has_steps else SAME_INPUT
+                answered[cell] = _answer(alike, step, part, seconds, tolerance)
                 is_new &= ~answered[cell]
         saved_seconds = float(seconds.sum())
 
@@ -118,7 +121,9 @@ class UserCalls:
         return self._moved[id(call)]
 
 
-def _answer(pieces: list[Runs], step: CallStep, part: Span, seconds: Floats) -> NDArray[np.bool_]:
+def _answer(
+    pieces: list[Runs], step: CallStep, part: Span, seconds: Floats, tolerance: float
+) -> NDArray[np.bool_]:
     """Fill the columns that have a run with the same place and inputs, and return which."""
     answered = np.zeros(part.points, bool)
     for piece in pieces:
@@ -133,7 +138,7 @@ def _answer(pieces: list[Runs], step: CallStep, part: Span, seconds: Floats) -> 
             rows = [row_of[name] for name in step.names]
         columns = (runs.replicates - part.replicates.start) * (part.stop - part.start)
         columns += runs.indices - part.start
-        same = have_same_inputs(runs.inputs, step.inputs[:, columns])
+        same = have_same_inputs(runs.inputs, step.inputs[:, columns], tolerance)
         runs, columns = runs.select(same), columns[same]
         step.out[:, columns], seconds[columns] = runs.outputs[rows], runs.seconds
         answered[columns] = True
