@@ -25,7 +25,8 @@ MOST_PROBED_QUANTITIES = 32
 #: One search of the cube serves every sample up to one of these sizes.
 _SEARCH_DEPTHS = tuple(2**power for power in range(12, 77, 4))
 #: The evaluations that a probe may be allowed. With the first it is hardly ever cut short, and
-#: with less than the last it could not scan one line.
+#: with less than the last it could not scan one line. They run from 49,152 down to 32, with two
+#: for each doubling.
 _ALLOWANCES = tuple(size for power in range(14, 3, -1) for size in (3 << power, 2 << power))
 
 

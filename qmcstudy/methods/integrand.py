@@ -11,7 +11,6 @@ from functools import cached_property, partial
 from qmcstudy.errors import InputError
 from qmcstudy.estimators.statistics.statistic import Statistic, Tail
 from qmcstudy.inputs.code.labelled_function import OwnFunction
-from qmcstudy.inputs.names import quote
 from qmcstudy.inputs.numbers import size
 from qmcstudy.kernels.stages import Stage, meter, source
 from qmcstudy.measurements import Arrays

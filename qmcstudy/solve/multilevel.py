@@ -211,8 +211,8 @@ class _Climb:
         variance = sum(each.deviation**2 for each in terms)
         shared = list(map(min, sizes, sizes[1:]))
         gains: list[tuple[float, Plan]] = []
-        for top, n in enumerate([sizes[now.base], *shared]):
-            last = top or now.base
+        # Each choice is the last level that grows, and the n that doubles. The base comes first.
+        for last, n in [(now.base, sizes[now.base]), *enumerate(shared, 1)]:
             new = [max(old, 2 * n) if level <= last else old for level, old in enumerate(sizes)]
             growth = [min(new[at], new[at + 1]) / old for at, old in enumerate(shared)]
             factors = [new[now.base] / sizes[now.base], *growth[now.base :]]

@@ -12,8 +12,8 @@ from qmcstudy.stopping.spread import Spread
 #: The laws c / resolution^order that are tried. A negative order is a correction that grows.
 #: A fall that is faster than first order is taken for luck, unless it is seen steadily.
 _LOWEST_ORDER, _HIGHEST_ORDER, _ORDERS_TRIED = -1.0, 1.0, 81
-#: An order is seen steadily if three successive estimates of it lie within this of one another.
-_STEADY = 0.25
+#: An order is seen steadily if three successive estimates of it, with their errors, span only this.
+_STEADY = 0.5
 #: The fit has at least this many corrections.
 _LEAST_FITTED = 4
 #: A correction follows its law to within this share, for each doubling back from the finest.
@@ -171,4 +171,4 @@ def _steady_order(corrections: Floats, errors: Floats, ages: Floats) -> float:
     doublings = -np.diff(ages[:-1])
     slowest = np.log2((sizes - errors)[:-1] / (sizes + errors)[1:]) / doublings
     fastest = np.log2((sizes + errors)[:-1] / (sizes - errors)[1:]) / doublings
-    return float(slowest.min()) if fastest.max() - slowest.min() <= 2 * _STEADY else 0.0
+    return float(slowest.min()) if fastest.max() - slowest.min() <= _STEADY else 0.0

@@ -20,9 +20,11 @@ class StudentRule:
 
     def decide(self, evidence: Evidence, tolerance: Tolerance) -> Decision:
         judged = [each for each in evidence.quantities if tolerance.applies_to(each.name)]
-        patient = evidence.points < min(_PATIENT_POINTS, _PATIENT_COORDINATES // evidence.dimension)
+        may_wait = evidence.points < min(
+            _PATIENT_POINTS, _PATIENT_COORDINATES // evidence.dimension
+        )
         for quantity in judged:
-            if reason := _beyond_remedy(quantity, tolerance, patient):
+            if reason := _beyond_remedy(quantity, tolerance, may_wait):
                 return Failed(reason, quantity.name)
 
         promising = all(_sampling_error_fits(each, tolerance) for each in judged if each.varies)
@@ -37,13 +39,13 @@ class StudentRule:
         if not unmet:
             return Met(tuple(each.name for each in judged if each.is_constant))
         for quantity in unmet:
-            if not quantity.varies and not patient:
+            if not quantity.varies and not may_wait:
                 return Failed(Reason.NOTHING_VARIES, quantity.name)
         return Continue(Need.POINTS)
 
 
 def _beyond_remedy(
-    quantity: QuantityEvidence, tolerance: Tolerance, patient: bool
+    quantity: QuantityEvidence, tolerance: Tolerance, may_wait: bool
 ) -> Reason | None:
     """What no further points would mend."""
     if quantity.infinite_variance:
@@ -56,7 +58,7 @@ def _beyond_remedy(
     if spread.varies and tolerance.allowed(quantity.name, spread.mean) < quantity.rounding:
         # A relative tolerance is as uncertain as the mean.
         roughly_known = abs(spread.mean) > _ROUGHLY_KNOWN * spread.half_width(tolerance.level)
-        if roughly_known or not patient:
+        if roughly_known or not may_wait:
             return Reason.BELOW_ROUNDING
     return None
 

@@ -4,11 +4,12 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from qmcstudy.cells import Cell
-from qmcstudy.kernels.jit import Floats
+from qmcstudy.kernels.jit import Floats, Integers
 from qmcstudy.study.blocks import SharedPoints, Span
 from qmcstudy.sums import Columns, Node, Sums, nodes_between
 from qmcstudy.worker.reduce import reduce_tile
@@ -16,6 +17,21 @@ from qmcstudy.worker.task import Block, FailedPoint, Outcome
 from qmcstudy.worker.tiles import Tiles
 
 Stop = Callable[[], bool]
+
+
+#: Sums are kept apart at every power of two from this one up.
+_FIRST_KEPT_POWER = 6
+
+
+class _TileLayout(NamedTuple):
+    """One tile's range of a replicate's points, and the nodes that it is summed in."""
+
+    start: int
+    points: int
+    #: The position of its first node among all the block's.
+    first_leaf: int
+    #: Each node's offset in the tile, and its length.
+    nodes: Integers
 
 
 def _aligned_pieces(start: int, stop: int, step: int) -> list[Node]:
@@ -28,7 +44,9 @@ def _nodes(start: int, stop: int, sizes: tuple[int, ...]) -> Iterator[Node]:
     Powers of two come free, and spare a later study that asks for them from recomputing.
     """
     cuts = set(sizes[bisect_right(sizes, start) : bisect_left(sizes, stop)])
-    cuts.update(1 << k for k in range(max(start.bit_length(), 6), (stop - 1).bit_length()))
+    cuts.update(
+        1 << k for k in range(max(start.bit_length(), _FIRST_KEPT_POWER), (stop - 1).bit_length())
+    )
     for low, high in pairwise([start, *sorted(cuts), stop]):
         yield from nodes_between(low, high)
 
@@ -41,13 +59,13 @@ def evaluate_block(tiles: Tiles, block: Block, stop: Stop, outcome: Outcome) -> 
     leaves: list[Node] = []
     layouts = []
     whole = np.array([(0, work.tile)])
-    cut = {0, *(n - n % work.tile for n in work.sizes if n % work.tile)}
+    starts_of_split_tiles = {0, *(n - n % work.tile for n in work.sizes if n % work.tile)}
     for low, high in pieces:
         own, nodes = [(low, high)], whole
-        if high - low < work.tile or low in cut:
+        if high - low < work.tile or low in starts_of_split_tiles:
             own = list(_nodes(low, high, work.sizes))
             nodes = np.array([(a - low, b - a) for a, b in own])
-        layouts.append((low, high - low, len(leaves), nodes))
+        layouts.append(_TileLayout(low, high - low, len(leaves), nodes))
         leaves += own
     shape = len(leaves), len(span.replicates)
     records = {cell: np.empty((*shape, each.width)) for cell, each in tiles.columns.items()}
@@ -85,7 +103,7 @@ def evaluate_block(tiles: Tiles, block: Block, stop: Stop, outcome: Outcome) -> 
         outcome.saved_seconds.append((block.number, tiles.saved_seconds))
 
     # A tile's time is shared equally among its points.
-    piece_of = np.repeat(np.arange(len(pieces)), [len(layout[3]) for layout in layouts])
+    piece_of = np.repeat(np.arange(len(pieces)), [len(layout.nodes) for layout in layouts])
     batch_of = np.repeat(np.arange(len(batches)), np.diff(batches).ravel())
     tile_points = np.outer(np.diff(pieces).ravel()[piece_of], np.diff(batches).ravel()[batch_of])
     share = np.diff(leaves) / tile_points

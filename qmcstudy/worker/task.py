@@ -50,7 +50,7 @@ class Outcome:
     failed_pilots: dict[IntegrandKey, str] = field(default_factory=dict)
     measured: dict[Order, Measured] = field(default_factory=dict)
     measuring_seconds: float = 0.0
-    #: With the pass's series.
+    #: Each is (cell, series, sums). The series is 0 for an extensible sequence, and otherwise n.
     sums: list[tuple[Cell, int, Sums]] = field(default_factory=list)
     #: With the series too.
     runs: list[tuple[Cell, int, Runs]] = field(default_factory=list)

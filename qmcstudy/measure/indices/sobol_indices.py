@@ -99,7 +99,8 @@ def sobol_indices(
 
     labels, outputs = list(specification.problem.groups), outputs_among(results["quantity"].values)
     blocks = _block_means(results.sel(n=sizes), outputs, labels)
-    indices = _labelled(estimate(blocks, n, level), outputs, labels)
+    found = estimate(blocks, n, level)
+    indices = _labelled(found, outputs, labels)
     indices.attrs = {
         "n": n,
         "runs": n * (len(labels) + 2),
@@ -107,7 +108,7 @@ def sobol_indices(
         "seed": study.seed,
         "study": results.attrs["study"],
     }
-    _warn(indices)
+    _warn(found, outputs)
     return indices
 
 
@@ -175,10 +176,11 @@ def _labelled(found: Estimates, outputs: list[str], labels: list[str]) -> xr.Dat
     return xr.Dataset(variables, coordinates)
 
 
-def _warn(indices: xr.Dataset) -> None:
+def _warn(found: Estimates, names: list[str]) -> None:
     """One warning of each kind, however many outputs have it."""
-    for text in (_CONSTANT, HEAVY_TAILS):
-        outputs = indices["quantity"].values[indices["warning"].values == text]
+    heavy = found.has_heavy_tails & ~found.is_constant
+    for text, applies in ((_CONSTANT, found.is_constant), (HEAVY_TAILS, heavy)):
+        outputs = np.array(names, object)[applies]
         if len(outputs):
             named = ", ".join(map(quote, outputs[:_OUTPUTS_SHOWN]))
             more = len(outputs) - _OUTPUTS_SHOWN

@@ -89,8 +89,8 @@ class _Attempts:
                 self.answers.faults[column].error is not None
                 for column in self.answers.faults.keys() & set(some.tolist())
             )
-            # A call that only took too long is sound in smaller pieces. One that raised for no
-            # point's sake has had a second try, which counts only if the study allows one.
+            # If a call raised and then all its pieces succeeded, the search was in effect a retry.
+            # Its values count only if retries are allowed, or if the call merely took too long.
             if error and not (is_explained or self._policy.retries or isinstance(error, TimedOut)):
                 self._blame(some, error)
 

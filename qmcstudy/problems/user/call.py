@@ -162,7 +162,10 @@ class Call:
         return x.copy("C" if by_rows else "K")
 
     def _check_integers(self, tile: Floats, columns: Integers, returned: Returned) -> None:
-        """Put first, the point least like the first one shows if that one has set the type."""
+        """np.vectorize takes its type from the first point, and truncates the others to it.
+
+        So the point whose value differs most is called alone, to see whether it was truncated.
+        """
         places = [at for at, block in enumerate(returned.blocks) if block.dtype.kind != "f"]
         for place in places[:_INTEGER_ARRAYS_CHECKED]:
             block = returned.blocks[place].astype(float)

@@ -41,9 +41,6 @@ class Returned:
     #: Their rows, one block after another, are the quantities. Each block keeps its own type.
     blocks: tuple[Floats, ...]
 
-    def by_name(self) -> dict[str, Floats]:
-        return dict(zip(self.names, (row for block in self.blocks for row in block), strict=True))
-
     def write(self, out: Floats, names: tuple[str, ...]) -> None:
         """Fill a row of `out` for each name. Raises BadReturn unless those are its own names."""
         if names != self.names:

@@ -27,7 +27,7 @@ from qmcstudy.problems.user.pointwise import Pointwise
 WARNED_OF, _REORDERED, SPLIT = 2e-5, 3e-4, 0.05
 #: As shares of the values' size: differences that are put down to rounding.
 _SINGLE_ROUNDING, _DOUBLE_ROUNDING = 1e-5, 1e-10
-#: Values below the first number may be a zero that cancellation has missed, by the second.
+#: Values below the first number may be a rounded zero, so differences up to the second are ignored.
 _NEARLY_ZERO, _ERROR_OF_ZERO = 1e-12, 1e-13
 #: Checks on more points than this also reverse them and take every other one, and call one point
 #: in each so many apart from the rest.

@@ -133,7 +133,7 @@ def across_plane(target: Target, found: LocatedJump, axis: int, others: Floats) 
 
 def _roughest(line: Line, points: int) -> tuple[int, float]:
     """Where the window starts that could hide most, and the height of a jump as rough as it."""
-    heights = np.abs(np.diff(line.values, _WINDOW - 1)) / 3
+    heights = np.abs(np.diff(line.values, _WINDOW - 1)) / 3  # A unit jump gives up to 3.
     heights[~np.isfinite(heights)] = 0.0
     middles = line.positions[_WINDOW // 2 : -(_WINDOW // 2)]
     unseen = np.minimum(ndtr(-np.abs(middles)), BLIND_SPOT / points)

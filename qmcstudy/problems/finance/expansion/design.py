@@ -21,8 +21,8 @@ _DIRECTION_ROUNDS = 3
 #: By order, the largest variance that any log w may have. A power of a wider lognormal has tails
 #: that the intervals miss.
 _MAX_RESIDUAL_VARIANCE = {3: 0.13, 2: 0.28, 1: 2.2}
-#: Where the curvature is spread over few directions, as on one asset, each is widened so much that
-#: the higher orders may go further.
+#: Up to this effective number of directions of curvature, as on one asset, the looser limits below
+#: apply. Few directions can each be widened more, which tames the higher orders' tails.
 _FEW_DIRECTIONS = 4.5
 _MAX_RESIDUAL_VARIANCE_OF_FEW = {3: 0.3, 2: 1.4, 1: 2.2}
 #: Where the gradient is not monotone, the residual has a first-order effect, and no order gains on
