@@ -17,7 +17,7 @@ from benchmarks.studies import ASIAN, DATES
 from qmcstudy.kernels.stages import Program, source, tile_points
 from qmcstudy.sequences.catalogue import read_sequence
 from qmcstudy.sequences.keys import replicate_keys
-from qmcstudy.sequences.sequence import Request
+from qmcstudy.sequences.sequence import GeneratorRequest
 from qmcstudy.study.study import Study
 
 POINTS = tile_points(DATES)
@@ -71,7 +71,7 @@ def rows():
         ("sobol", "owen", 2 * 4.5),
         ("random", "none", 4),
     ]:
-        fill = read_sequence(sequence).generator(Request(DATES, randomisation))
+        fill = read_sequence(sequence).generator(GeneratorRequest(DATES, randomisation))
         keys = replicate_keys(0, sequence, randomisation, range(1))
         each = [nanoseconds(partial(fill, tiles[0], keys, start), rounds=5) for start in STARTS]
         yield row(f"{sequence} points, {randomisation}", np.mean(each), work)

@@ -68,12 +68,12 @@ def costly(monkeypatch):
     """Every function is taken to need a second for each point, whatever the clock says."""
     from qmcstudy.execution.backlog_speeds import BacklogSpeeds
     from qmcstudy.problems.call_cost import CallCost
-    from qmcstudy.problems.user.probe import Probe
+    from qmcstudy.problems.user.probe import FunctionChecker
 
     record = BacklogSpeeds.record
 
     def record_the_stated_cost(self, number, points, seconds):
-        record(self, number, points, points * Probe.cost.per_point)
+        record(self, number, points, points * FunctionChecker.cost.per_point)
 
-    monkeypatch.setattr(Probe, "cost", CallCost(per_point=1.0))
+    monkeypatch.setattr(FunctionChecker, "cost", CallCost(per_point=1.0))
     monkeypatch.setattr(BacklogSpeeds, "record", record_the_stated_cost)

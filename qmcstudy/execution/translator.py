@@ -33,7 +33,13 @@ from qmcstudy.storage.contents.entry import (
     StoredRuns,
     StoredSums,
 )
-from qmcstudy.storage.contents.layout import CellKey, Layout, Truth, Widening, roles_given_outputs
+from qmcstudy.storage.contents.layout import (
+    AxisWidening,
+    CellKey,
+    Layout,
+    Truth,
+    roles_given_outputs,
+)
 from qmcstudy.storage.contents.ledger_state import LedgerState
 from qmcstudy.storage.contents.node_sums import NodeSums
 from qmcstudy.storage.contents.study_identity import fixed_labels
@@ -65,7 +71,7 @@ class Translator:
 
     def __init__(self, study: Study) -> None:
         self._study = study
-        self._widen = Widening(study.definitions.swept, {})
+        self._widen = AxisWidening(study.definitions.swept, {})
         families = study.definitions.sequences
         self._sequence_definitions = {
             label: sequence_identity(family) for label, family in families.items()

@@ -7,7 +7,7 @@ from qmcstudy.errors import InputError
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.methods import own_construction
 from qmcstudy.methods.rotations import directions
-from qmcstudy.methods.rotations.probe import Probe
+from qmcstudy.methods.rotations.probe import Gradients
 from qmcstudy.methods.rotations.rotation import Rotation
 from qmcstudy.paths.motion import PATH_CONSTRUCTIONS
 from qmcstudy.problems.problem import Fit, Problem
@@ -20,7 +20,7 @@ MAX_ROTATED_DIMENSION = 4096
 @dataclass(frozen=True)
 class _Method:
     summary: str
-    directions: Callable[[Probe], Floats]
+    directions: Callable[[Gradients], Floats]
     needs_features: bool = False
 
 
@@ -106,4 +106,4 @@ def fit_rotation(
     problem: Problem, construction: str, dimension: int, seed: int, fit: Fit | None
 ) -> Rotation:
     """`fit` is what the problem's own pilot found."""
-    return Rotation.fit(Probe(problem, dimension, seed, fit), _METHODS[construction].directions)
+    return Rotation.fit(Gradients(problem, dimension, seed, fit), _METHODS[construction].directions)

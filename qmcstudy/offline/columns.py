@@ -23,7 +23,7 @@ _MAX_FILE_BYTES = 2**28
 _TRUTH_VALUES = {"true": 1.0, "false": 0.0}
 
 
-class Columns(ABC):
+class DesignColumns(ABC):
     """A table's cells, by the position of their column."""
 
     names: Sequence[str]
@@ -43,7 +43,7 @@ class Columns(ABC):
         """Where the user will find a row."""
 
 
-class _FrameColumns(Columns):
+class _FrameColumns(DesignColumns):
     def __init__(self, frame: pd.DataFrame) -> None:
         self._row_labels = frame.index
         self.recorded = dict(frame.attrs)
@@ -75,7 +75,7 @@ def _number_in(cell: Any) -> float:
         return math.nan
 
 
-class _FileColumns(Columns):
+class _FileColumns(DesignColumns):
     def __init__(self, text: str) -> None:
         self._table = read_delimited(text, header_names=(REPLICATE, INDEX))
         if self._table.header is None:
@@ -98,7 +98,7 @@ class _FileColumns(Columns):
 
 
 class NamedColumns(NamedTuple):
-    columns: Columns
+    columns: DesignColumns
     #: The name of the file or of the argument, to go in front of an error.
     place: str
 

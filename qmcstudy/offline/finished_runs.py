@@ -12,7 +12,7 @@ from qmcstudy.inputs.names import find, nearest, quote
 from qmcstudy.inputs.run_columns import ERROR, INDEX, REPLICATE, SET_SIZE
 from qmcstudy.kernels.jit import Floats, Integers
 from qmcstudy.methods.reductions.catalogue import PLAIN
-from qmcstudy.offline.columns import Columns
+from qmcstudy.offline.columns import DesignColumns
 
 _RUNS_SHOWN = 5
 _COLUMNS_SHOWN = 12
@@ -34,7 +34,7 @@ class FinishedRuns:
     is_fixed_size: bool
 
 
-def own_column_at(columns: Columns, name: str, outputs: Collection[str]) -> int | None:
+def own_column_at(columns: DesignColumns, name: str, outputs: Collection[str]) -> int | None:
     """The position of one of the table's own columns, which may have given way to an input's."""
     names = [each for each in columns.names if each not in outputs]
     exact = [each for each in names if each.rstrip("_") == name]
@@ -42,7 +42,7 @@ def own_column_at(columns: Columns, name: str, outputs: Collection[str]) -> int 
     return None if found is None else _only_position(columns, found)
 
 
-def output_at(columns: Columns, name: str) -> int:
+def output_at(columns: DesignColumns, name: str) -> int:
     found = name if name in columns.names else find(name, columns.names)
     if found is None:
         near = nearest(name, columns.names)
@@ -51,18 +51,18 @@ def output_at(columns: Columns, name: str) -> int:
     return _only_position(columns, found)
 
 
-def _only_position(columns: Columns, name: str) -> int:
+def _only_position(columns: DesignColumns, name: str) -> int:
     if columns.names.count(name) > 1:
         raise InputError(f"two columns are named {quote(name)}. Rename or remove one.")
     return columns.names.index(name)
 
 
-def _listing(columns: Columns) -> str:
+def _listing(columns: DesignColumns) -> str:
     more = ", ..." if len(columns.names) > _COLUMNS_SHOWN else ""
     return f"The columns are {', '.join(map(quote, columns.names[:_COLUMNS_SHOWN]))}{more}."
 
 
-def finished_runs(columns: Columns, outputs: Sequence[str]) -> FinishedRuns:
+def finished_runs(columns: DesignColumns, outputs: Sequence[str]) -> FinishedRuns:
     """Refuses a table in which any run is repeated, missing or failed."""
     positions = [output_at(columns, name) for name in outputs]
     replicate = _counts(columns, REPLICATE, outputs)
@@ -80,7 +80,7 @@ def finished_runs(columns: Columns, outputs: Sequence[str]) -> FinishedRuns:
     return FinishedRuns(dict(zip(outputs, in_order, strict=True)), replicates, n, bool(set_size))
 
 
-def _counts(columns: Columns, name: str, outputs: Collection[str]) -> Integers:
+def _counts(columns: DesignColumns, name: str, outputs: Collection[str]) -> Integers:
     position = own_column_at(columns, name, outputs)
     if position is None:
         raise InputError(
@@ -98,7 +98,7 @@ def _counts(columns: Columns, name: str, outputs: Collection[str]) -> Integers:
     return numbers.astype(np.int64)
 
 
-def _set_size(columns: Columns, outputs: Collection[str], least: int) -> int | None:
+def _set_size(columns: DesignColumns, outputs: Collection[str], least: int) -> int | None:
     """The size of a fixed-size set. An input may be named `n` too, but it comes after `index`."""
     position = own_column_at(columns, SET_SIZE, outputs)
     if position is None:
@@ -110,7 +110,7 @@ def _set_size(columns: Columns, outputs: Collection[str], least: int) -> int | N
     return int(sizes[0]) if is_leading or sizes[0] == least else None
 
 
-def _refuse_repeated(columns: Columns, places: Integers, order: Integers, n: int) -> None:
+def _refuse_repeated(columns: DesignColumns, places: Integers, order: Integers, n: int) -> None:
     repeats = np.flatnonzero(np.diff(places[order]) == 0)
     if not repeats.size:
         return
@@ -130,7 +130,7 @@ def _refuse_repeated(columns: Columns, places: Integers, order: Integers, n: int
     )
 
 
-def _refuse_weighted(columns: Columns, outputs: Collection[str]) -> None:
+def _refuse_weighted(columns: DesignColumns, outputs: Collection[str]) -> None:
     position = own_column_at(columns, "variance_reduction", outputs)
     if position is None:
         return
@@ -158,7 +158,7 @@ def _refuse_missing(ascending: Integers, replicates: int, n: int) -> None:
 
 
 def _refuse_failed(
-    columns: Columns, outputs: Sequence[str], values: Floats, order: Integers, n: int
+    columns: DesignColumns, outputs: Sequence[str], values: Floats, order: Integers, n: int
 ) -> None:
     errors = _stated_errors(columns, outputs)
     has_failed = np.asarray(~np.isfinite(values).all(axis=0))
@@ -179,7 +179,7 @@ def _refuse_failed(
     )
 
 
-def _stated_errors(columns: Columns, outputs: Collection[str]) -> dict[int, str]:
+def _stated_errors(columns: DesignColumns, outputs: Collection[str]) -> dict[int, str]:
     """By row. Whole numbers are exit codes, and other numbers are data that is named `error`."""
     position = own_column_at(columns, ERROR, outputs)
     if position is None:

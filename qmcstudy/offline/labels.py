@@ -10,7 +10,7 @@ from qmcstudy.cells import Points
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import quote
 from qmcstudy.inputs.run_columns import INDEX
-from qmcstudy.offline.columns import Columns
+from qmcstudy.offline.columns import DesignColumns
 from qmcstudy.offline.finished_runs import output_at, own_column_at
 from qmcstudy.sequences.catalogue import SEQUENCES
 
@@ -24,7 +24,7 @@ class CellLabels:
     dimension: int
 
     @classmethod
-    def of(cls, columns: Columns, outputs: Sequence[str], dimension: int | None) -> Self:
+    def of(cls, columns: DesignColumns, outputs: Sequence[str], dimension: int | None) -> Self:
         stated = {axis: _stated(columns, axis, outputs) for axis in Points._fields}
         points = Points(*(stated[axis] or usual for axis, usual in USUAL_POINTS._asdict().items()))
         dimension = dimension or columns.recorded.get("dimension")
@@ -36,7 +36,7 @@ class CellLabels:
         return self.points.randomisation == "none" and not is_random
 
 
-def _stated(columns: Columns, axis: str, outputs: Sequence[str]) -> str:
+def _stated(columns: DesignColumns, axis: str, outputs: Sequence[str]) -> str:
     """The label in an axis's column. A column of numbers is the user's own, and has none."""
     position = own_column_at(columns, axis, outputs)
     if position is None or np.isfinite(columns.numbers(position)).any():
@@ -50,7 +50,7 @@ def _stated(columns: Columns, axis: str, outputs: Sequence[str]) -> str:
     return first
 
 
-def _varying_inputs(columns: Columns, outputs: Sequence[str]) -> int:
+def _varying_inputs(columns: DesignColumns, outputs: Sequence[str]) -> int:
     """Count the columns of varying numbers that lie between `index` and the first output."""
     index = own_column_at(columns, INDEX, outputs) or 0
     nearest = min((output_at(columns, name) for name in outputs), key=lambda at: abs(at - index))

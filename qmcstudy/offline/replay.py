@@ -11,7 +11,7 @@ import numpy as np
 from qmcstudy.kernels.jit import Floats, Words
 from qmcstudy.offline.finished_runs import FinishedRuns
 from qmcstudy.sequences.keys import replicate_keys
-from qmcstudy.sequences.sequence import Fill, Request, Sequence
+from qmcstudy.sequences.sequence import Fill, GeneratorRequest, Sequence
 from qmcstudy.study.study import Study, StudyAtOneSize
 
 _SEED = 0
@@ -28,7 +28,7 @@ class _RunNumbers(Sequence):
     replicates: int
     n: int
 
-    def generator(self, request: Request) -> Fill:
+    def generator(self, request: GeneratorRequest) -> Fill:
         all_keys = replicate_keys(_SEED, self.stream, "none", range(self.replicates))
         replicate_of = {key: replicate for replicate, key in enumerate(all_keys.tolist())}
 

@@ -7,7 +7,7 @@ from qmcstudy.paths.normal import inverse_normal
 from qmcstudy.sequences.families.random import Random
 from qmcstudy.sequences.families.sobol import Sobol
 from qmcstudy.sequences.keys import replicate_keys
-from qmcstudy.sequences.sequence import Request, generator
+from qmcstudy.sequences.sequence import GeneratorRequest, generator
 from qmcstudy.sequences.sobol_tables import JOE_KUO_DIMENSIONS
 
 
@@ -15,7 +15,7 @@ def pilot_uniforms(seed: int, purpose: str, dimension: int, count: int, start: i
     """Scrambled Sobol points as (dimension, count), keyed by the seed and what they are for."""
     family = Sobol() if dimension <= JOE_KUO_DIMENSIONS else Random()
     out = np.empty((dimension, count))
-    fill = generator(family, Request(dimension, family.randomisations[0]))
+    fill = generator(family, GeneratorRequest(dimension, family.randomisations[0]))
     fill(out, replicate_keys(seed, "pilot", purpose, range(1)), start)
     return out
 

@@ -14,7 +14,7 @@ from qmcstudy.sequences.modes import NET_RANDOMISATIONS
 from qmcstudy.sequences.sequence import (
     MAX_DIMENSION,
     Fill,
-    Request,
+    GeneratorRequest,
     Sequence,
     nearest_net_size,
     nearest_power,
@@ -77,7 +77,7 @@ class BinaryFamily(Sequence):
         base = self.net_base(dimension)
         return nearest_power(2, n) if base == 2 else nearest_net_size(base, n)
 
-    def generator(self, request: Request) -> Fill:
+    def generator(self, request: GeneratorRequest) -> Fill:
         matrices = self.matrices(request.dimension * self.order, request.size)
         return interlaced_generator(matrices, self.order, request.randomisation)
 

@@ -21,7 +21,7 @@ from qmcstudy.sequences.families.net import Net
 from qmcstudy.sequences.families.niederreiter import Niederreiter
 from qmcstudy.sequences.families.ordinary_lattice import Lattice
 from qmcstudy.sequences.families.own_sequence import own_sequence, rerandomised
-from qmcstudy.sequences.families.points import Points
+from qmcstudy.sequences.families.points import UsersPoints
 from qmcstudy.sequences.families.polynomial_lattice import PolynomialLattice
 from qmcstudy.sequences.families.random import Random
 from qmcstudy.sequences.families.sobol import Sobol
@@ -31,7 +31,7 @@ from qmcstudy.sequences.sequence import (
     MAX_DIMENSION,
     MAX_POINTS,
     RANDOMISATIONS,
-    Request,
+    GeneratorRequest,
     Sequence,
     generator,
 )
@@ -54,7 +54,7 @@ SEQUENCES: dict[str, type[Sequence]] = {
         Fibonacci,
         PolynomialLattice,
         Net,
-        Points,
+        UsersPoints,
     )
 }
 
@@ -149,7 +149,7 @@ def points(
     result = np.empty((dimension, n))
     if n:
         keys = replicate_keys(seed, family.stream, randomisation, range(replicate, replicate + 1))
-        request = Request(dimension, randomisation, 0 if family.extensible else size)
+        request = GeneratorRequest(dimension, randomisation, 0 if family.extensible else size)
         generator(family, request)(result, keys, start)
     return result.T
 

@@ -10,7 +10,7 @@ from qmcstudy.kernels.jit import Floats, Words, kernel
 from qmcstudy.sequences.binary_net import RUN_LEVELS, new_scratch, scramble
 from qmcstudy.sequences.keys import draw
 from qmcstudy.sequences.modes import DIGITAL_SHIFT, OWEN, mode_of
-from qmcstudy.sequences.sequence import Fill, Request
+from qmcstudy.sequences.sequence import Fill, GeneratorRequest
 from qmcstudy.sequences.shifts import write_words
 from qmcstudy.sequences.words import word_of
 
@@ -46,7 +46,7 @@ def checked_points(value: Any, name: str, shape: tuple[int, int] | None = None) 
     return np.array(points.T, np.float64, order="C")
 
 
-def randomised(points: Callable[[], Floats], request: Request) -> Fill:
+def randomised(points: Callable[[], Floats], request: GeneratorRequest) -> Fill:
     """Randomise given points. `points()` returns all of them, as (dimension, n)."""
     mode = mode_of(request.randomisation)
 

@@ -34,7 +34,7 @@ Fill = Callable[[Floats, Words, int], None]
 
 
 @dataclass(frozen=True)
-class Request:
+class GeneratorRequest:
     """Which points are wanted of a family."""
 
     dimension: int
@@ -110,12 +110,12 @@ class Sequence(Parameters):
         return None
 
     @abstractmethod
-    def generator(self, request: Request) -> Fill:
+    def generator(self, request: GeneratorRequest) -> Fill:
         """A function that fills tiles. Threads share it, so it must keep no state."""
 
 
 @lru_cache(maxsize=32)
-def generator(family: Sequence, request: Request) -> Fill:
+def generator(family: Sequence, request: GeneratorRequest) -> Fill:
     """The family's generator. It is cached, since callers ask for a few points at a time."""
     return family.generator(request)
 

@@ -19,7 +19,7 @@ _CLEARLY_CHEAPER = 0.75
 _LARGEST_RATIO = 1e100
 
 
-class Plan(NamedTuple):
+class Allocation(NamedTuple):
     base: int
     #: The n of every level.
     sizes: list[int]
@@ -28,11 +28,11 @@ class Plan(NamedTuple):
 def allocate(
     levels: LevelSamples,
     evidence: Evidence,
-    now: Plan,
+    now: Allocation,
     costs: Floats,
     targets: Mapping[str, float],
     confidence: float,
-) -> Plan:
+) -> Allocation:
     """The cheapest plan that is expected to meet the targets. It adds at least one doubling.
 
     Where levels couple badly the cheapest base is the finest, and the method is a single level.
@@ -67,9 +67,9 @@ def allocate(
         own = variance_shares({k: x.levels[base].spread for k, x in judged.items()}, is_base=True)
         shares = np.array([own, *corrections[base:]])
         sizes = _greedy_sizes(shares, now.sizes[base:], costs[base : len(now.sizes)])
-        plans.append(Plan(base, [*now.sizes[:base], *sizes]))
+        plans.append(Allocation(base, [*now.sizes[:base], *sizes]))
 
-    def handicapped_work(plan: Plan) -> float:
+    def handicapped_work(plan: Allocation) -> float:
         work = added_work(now.sizes, plan.sizes, costs)
         return work * (_CLEARLY_CHEAPER if plan.base == now.base else 1)
 

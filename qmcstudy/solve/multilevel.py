@@ -8,7 +8,7 @@ import math
 from dataclasses import replace
 
 from qmcstudy.solve import bookmarks
-from qmcstudy.solve.allocation import Plan, added_work, allocate
+from qmcstudy.solve.allocation import Allocation, added_work, allocate
 from qmcstudy.solve.bookmarks import Bookmark
 from qmcstudy.solve.goal import REPLICATES
 from qmcstudy.solve.ladder import LEAST_LEVELS, Ladder
@@ -66,7 +66,7 @@ class _Climb:
             verdict = self._judge(levels, base)
             if verdict.is_final:
                 return verdict
-            now = Plan(base, [trial.reached[cell] for cell in verdict.cells])
+            now = Allocation(base, [trial.reached[cell] for cell in verdict.cells])
             if self._have_levels_run_out(levels, verdict.evidence):
                 return verdict.short_of(Shortage.LEVELS)
             step, aim = self._next_step(levels, verdict.evidence, now)
@@ -164,17 +164,17 @@ class _Climb:
         return False
 
     def _next_step(
-        self, levels: LevelSamples, evidence: Evidence, now: Plan
-    ) -> tuple[Plan, Plan | None]:
+        self, levels: LevelSamples, evidence: Evidence, now: Allocation
+    ) -> tuple[Allocation, Allocation | None]:
         """The next step, and the plan that it leads towards, if one can be foreseen."""
         judged, has_finer = self._judged(evidence), len(now.sizes) < len(self._cells)
         doubled = [2 * n if level == now.base else n for level, n in enumerate(now.sizes)]
         if not evidence.is_exact and not any(each.varies for each in evidence.quantities):
             # The coarse levels may be blind to what the finer ones vary by.
-            return (self._finer(now) if has_finer else Plan(now.base, doubled)), None
+            return (self._finer(now) if has_finer else Allocation(now.base, doubled)), None
         seen_enough = evidence.is_exact or all(x.is_representative for x in judged if x.varies)
         if not judged or not seen_enough or evidence.points < evidence.least_points:
-            return Plan(now.base, doubled), None
+            return Allocation(now.base, doubled), None
 
         if has_finer and (evidence.is_exact or any(self._needs_finer(levels, x) for x in judged)):
             return self._finer(now), None
@@ -183,7 +183,7 @@ class _Climb:
             aim = allocate(levels, evidence, now, self._costs, targets, self._tolerance.level)
             sizes = [min(goal, 2 * n) for goal, n in zip(aim.sizes, now.sizes, strict=True)]
             bias_fits = all(each.bias < self._allowed(each) for each in judged)
-            return Plan(aim.base, sizes), aim if bias_fits else None
+            return Allocation(aim.base, sizes), aim if bias_fits else None
         worst = max(judged, key=lambda each: each.excess(self._tolerance))
         return self._best_step(levels.quantities[worst.name], worst, now), None
 
@@ -197,11 +197,13 @@ class _Climb:
         is_resolved = bias.most < _RESOLVED * bias.likely and self._width(quantity) < allowed
         return (bias.likely if is_resolved else bias.least) > _BIAS_SHARE * allowed
 
-    def _finer(self, now: Plan) -> Plan:
+    def _finer(self, now: Allocation) -> Allocation:
         least = self._trial.smallest_n(self._cells[len(now.sizes)])
-        return Plan(now.base, [*now.sizes, max(min(_NEW_LEVEL_N, now.sizes[-1]), least)])
+        return Allocation(now.base, [*now.sizes, max(min(_NEW_LEVEL_N, now.sizes[-1]), least)])
 
-    def _best_step(self, own: QuantityLevels, quantity: QuantityEvidence, now: Plan) -> Plan:
+    def _best_step(
+        self, own: QuantityLevels, quantity: QuantityEvidence, now: Allocation
+    ) -> Allocation:
         """The step that takes most off the sampling error and the bias together, for its work.
 
         It doubles the points of one correction, and of every coarser level that has no more.
@@ -210,7 +212,7 @@ class _Climb:
         terms = [own.levels[now.base].spread, *own.spreads[now.base :]]
         variance = sum(each.deviation**2 for each in terms)
         shared = list(map(min, sizes, sizes[1:]))
-        gains: list[tuple[float, Plan]] = []
+        gains: list[tuple[float, Allocation]] = []
         # Each choice is the last level that grows, and the n that doubles. The base comes first.
         for last, n in [(now.base, sizes[now.base]), *enumerate(shared, 1)]:
             new = [max(old, 2 * n) if level <= last else old for level, old in enumerate(sizes)]
@@ -220,12 +222,12 @@ class _Climb:
             gain = width * (1 - math.sqrt(left / variance)) if variance else 0.0
             if bias.most < math.inf:
                 gain += max(bias.most - own.bias(growth).most, 0.0)
-            gains.append((gain, Plan(now.base, new)))
+            gains.append((gain, Allocation(now.base, new)))
         if len(sizes) < len(self._cells):
             gains.append((_FINER_GAIN * bias.likely, self._finer(now)))
         return max(gains, key=lambda x: x[0] / added_work(sizes, x[1].sizes, self._costs))[1]
 
-    def _is_beyond_budget(self, step: Plan, aim: Plan | None) -> bool:
+    def _is_beyond_budget(self, step: Allocation, aim: Allocation | None) -> bool:
         trial = self._trial
         if trial.cost(dict(zip(self._cells, step.sizes, strict=False))) > trial.room:
             return True
@@ -233,7 +235,7 @@ class _Climb:
             return False
         return REPLICATES * sum(aim.sizes) > _HOPELESS * trial.goal.budget
 
-    def _expect(self, now: Plan, step: Plan, aim: Plan | None) -> None:
+    def _expect(self, now: Allocation, step: Allocation, aim: Allocation | None) -> None:
         if aim is None:
             self._trial.job.expect(None)
         else:

@@ -39,7 +39,7 @@ class Jump(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Tail:
+class TailFinding:
     """A weighted sample of the values on one side, with the most extreme first."""
 
     #: 1 for the upper tail, and -1 for the lower.
@@ -49,7 +49,9 @@ class Tail:
     probabilities: Floats
 
     @classmethod
-    def beyond(cls, sign: int, start: float, values: Floats, probabilities: Floats) -> "Tail":
+    def beyond(
+        cls, sign: int, start: float, values: Floats, probabilities: Floats
+    ) -> "TailFinding":
         """The part of a sample of sign * f that lies above `start`."""
         kept = np.flatnonzero(values > start)
         order = kept[np.argsort(-values[kept], kind="stable")]
@@ -76,7 +78,7 @@ class Findings:
     lowest: float
     highest: float
     jumps: tuple[Jump, ...] = ()
-    tails: tuple[Tail, ...] = ()
+    tails: tuple[TailFinding, ...] = ()
     observations: Observation = Observation(0)  # noqa: RUF009
 
     def __add__(self, other: "Findings") -> "Findings":
@@ -141,7 +143,7 @@ class Findings:
         for sign, length in zip(arrays["tail signs"], arrays["tail lengths"], strict=True):
             own = slice(start, start + int(length))
             values, probabilities = arrays["tail values"][own], arrays["tail probabilities"][own]
-            tails.append(Tail(int(sign), values, probabilities))
+            tails.append(TailFinding(int(sign), values, probabilities))
             start = own.stop
         lowest, highest = arrays["range"].tolist()
         return cls(

@@ -19,7 +19,7 @@ _SIZE, _MOVED = SET_SIZE, "moved"
 _REDUCTION = "variance_reduction"
 
 
-class _Piece(NamedTuple):
+class _RunPiece(NamedTuple):
     #: Its value in each column that is the same for all its runs.
     labels: dict[str, Label]
     runs: Runs
@@ -64,7 +64,7 @@ def open_runs(store: Location) -> pd.DataFrame:
     return _table(_take_pieces(ledger.state))
 
 
-def _take_pieces(state: LedgerState) -> list[_Piece]:
+def _take_pieces(state: LedgerState) -> list[_RunPiece]:
     """Moves the runs out of the state, and orders them by cell, replicate and index."""
     axes = union_labels(state.layouts)
     has_sizes = any(series for _, series in state.runs)
@@ -93,12 +93,12 @@ def _take_pieces(state: LedgerState) -> list[_Piece]:
         ends = np.cumsum([len(runs) for runs in own])
         for runs, own_rows in zip(own, np.split(rows, ends[:-1]), strict=True):
             moved = {own_column(_MOVED, axes): runs.names.moved} if has_moved else {}
-            pieces.append(_Piece(labels | moved, runs, own_rows))
+            pieces.append(_RunPiece(labels | moved, runs, own_rows))
         first_row += len(rows)
     return pieces
 
 
-def _table(pieces: list[_Piece]) -> pd.DataFrame:
+def _table(pieces: list[_RunPiece]) -> pd.DataFrame:
     """Empties the list as it fills the table, so that the runs are not in memory twice."""
     count = sum(len(piece.runs) for piece in pieces)
     all_names = list(dict.fromkeys(piece.runs.names for piece in pieces))
@@ -139,7 +139,7 @@ def _table(pieces: list[_Piece]) -> pd.DataFrame:
     return table
 
 
-def _label_columns(pieces: list[_Piece], count: int) -> dict[str, Any]:
+def _label_columns(pieces: list[_RunPiece], count: int) -> dict[str, Any]:
     columns = {}
     for name in pieces[0].labels:
         labels = [piece.labels[name] for piece in pieces]

@@ -31,7 +31,7 @@ def entries(value: Any) -> list[Any]:
 
 
 def variance_reductions(value: Any) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(map(reductions.read_label, entries(value))))
+    return tuple(dict.fromkeys(map(reductions.read_reductions, entries(value))))
 
 
 def methods(
@@ -41,7 +41,7 @@ def methods(
     found: dict[str, OwnFunction | None] = {}
     for entry in entries(value):
         own = OwnFunction.read(entry, folder) if names_function(entry) else None
-        label = read_label(own.label) if own else choose(entry, choices, "value")
+        label = check_label(own.label) if own else choose(entry, choices, "value")
         if own and find(label, choices):
             raise InputError(f"the label {quote(label)} names a built-in method. Choose a new one.")
         if found.setdefault(label, own) != own:
@@ -49,7 +49,7 @@ def methods(
     return found
 
 
-def read_label(label: object) -> str:
+def check_label(label: object) -> str:
     if not isinstance(label, str) or not 0 < len(label.strip()) <= MAX_LABEL_LENGTH:
         raise InputError(
             f"a label is text of 1 to {MAX_LABEL_LENGTH} characters, not {quote(label)}."
@@ -98,7 +98,7 @@ def sequences(value: Any, folder: Path | None) -> dict[str, Sequence]:
         family = read_sequence(entry, folder)
         table = match_keys(entry, ["label"], others=True) if isinstance(entry, Mapping) else {}
         name = family.own.label if isinstance(family, OwnSequence) else family.kind
-        label = read_label(table.get("label", name))
+        label = check_label(table.get("label", name))
         if find(label, SEQUENCES) not in (None, family.kind):
             raise InputError(f"the label {quote(label)} names another sequence. Choose a new one.")
         if labelled.setdefault(label, family) != family:

@@ -61,5 +61,5 @@ def _read_value(value: Any, axis: str, labels: list[Label]) -> Label:
         value = value.item()
     if axis == "variance_reduction" and value not in labels:
         with where(axis):
-            value = reductions.read_label(value)  # Joined ones may be given in any order.
+            value = reductions.read_reductions(value)  # Joined ones may be given in any order.
     return read_label(str(value), axis, labels)

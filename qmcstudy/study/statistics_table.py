@@ -14,7 +14,7 @@ from qmcstudy.inputs.names import choose, quote, suggest
 from qmcstudy.inputs.parameters import match_keys, where
 from qmcstudy.problems.protocols import HasJacobian, HasStatistics
 from qmcstudy.problems.specification import Specification
-from qmcstudy.study.axes import read_label
+from qmcstudy.study.axes import check_label
 
 MAX_STATISTICS = 256
 _EXAMPLE = 'var = { kind = "quantile", level = 0.99 }'
@@ -34,7 +34,7 @@ class StatisticsTable:
             raise InputError(f"there are {len(table):,}, and the limit is {MAX_STATISTICS}.")
         read, loader = cls(), Loader(folder)
         for key, entry in table.items():
-            name = read_label(key)
+            name = check_label(key)
             with where(quote(name)):
                 if isinstance(entry, Mapping) and "function" in entry:
                     entry = match_keys(entry, ["function"])["function"]

@@ -69,7 +69,7 @@ def read_sweep(problem: Any, swept: Mapping[str, list[Any]], folder: Path | None
             table = match_keys(entry, ["label"], others=True)
             if "label" not in table:
                 raise InputError('each problem of a suite needs a label, as in label = "smooth".')
-            if (label := axes.read_label(table.pop("label"))) in members:
+            if (label := axes.check_label(table.pop("label"))) in members:
                 raise InputError(f"the label {quote(label)} is taken. Give each its own.")
         with where(f"problem {quote(label)}"):
             # A user's function may have a parameter of that name, which it must go on getting.

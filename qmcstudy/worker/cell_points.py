@@ -3,7 +3,7 @@
 from qmcstudy.cells import Cell
 from qmcstudy.kernels.jit import Floats, Words
 from qmcstudy.sequences.keys import replicate_keys
-from qmcstudy.sequences.sequence import Request, generator
+from qmcstudy.sequences.sequence import GeneratorRequest, generator
 from qmcstudy.study.definitions import Definitions
 
 
@@ -15,7 +15,7 @@ class CellPoints:
         #: The index of the sequence at which a replicate starts.
         self.first_index = 1 if avoids_origin and family.starts_at_origin else 0
         size = 0 if family.extensible else n
-        request = Request(cell.dimension, randomisation, size, avoids_origin and size > 0)
+        request = GeneratorRequest(cell.dimension, randomisation, size, avoids_origin and size > 0)
         self._fill = generator(family, request)
         self._stream = definitions.seed, family.stream, randomisation
 

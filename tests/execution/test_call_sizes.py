@@ -11,7 +11,7 @@ from scipy import stats
 
 import qmcstudy as qs
 from qmcstudy.problems.call_cost import CallCost
-from qmcstudy.problems.user.probe import Probe
+from qmcstudy.problems.user.probe import FunctionChecker
 from tests.execution.costly import (
     model,
     model_of_one_point,
@@ -40,7 +40,7 @@ def test_a_cost_is_split_into_an_overhead_and_a_part_for_each_point():
     ids=str,
 )
 def test_calls_follow_the_cost_and_keep_the_bits(calls, costly, monkeypatch, cost, largest):
-    monkeypatch.setattr(Probe, "cost", cost)
+    monkeypatch.setattr(FunctionChecker, "cost", cost)
     results = qs.run(study(n=[16, 128]), scheduler="synchronous")
     assert max(len(x) for x in calls if point(0, 0)[0] in x[:, 0]) == largest
     assert points_in(calls) <= 512 * 1.05

@@ -17,7 +17,7 @@ from qmcstudy.errors import InputError
 from qmcstudy.inputs.text import TableFile
 from qmcstudy.sequences.catalogue import SEQUENCES, points, read_sequence
 from qmcstudy.sequences.keys import replicate_keys
-from qmcstudy.sequences.sequence import RANDOMISATIONS, Request
+from qmcstudy.sequences.sequence import RANDOMISATIONS, GeneratorRequest
 
 
 def random_net(base, columns, digits):
@@ -67,7 +67,7 @@ randomised = pytest.mark.parametrize(("family", "dimension", "n", "randomisation
 def generator(family, dimension, n, randomisation, midpoints=False):
     family.check(dimension, n)
     return family.generator(
-        Request(dimension, randomisation, 0 if family.extensible else n, midpoints)
+        GeneratorRequest(dimension, randomisation, 0 if family.extensible else n, midpoints)
     )
 
 

@@ -14,7 +14,7 @@ from scipy.stats import qmc
 from qmcstudy.sequences.catalogue import points, read_sequence
 from qmcstudy.sequences.keys import replicate_keys
 from qmcstudy.sequences.radix_net import precision
-from qmcstudy.sequences.sequence import Request
+from qmcstudy.sequences.sequence import GeneratorRequest
 from tests.sequences.oracles import digits_of, draw, fraction_of, radical_inverse, strength
 
 DIGITAL = ["owen", "linear", "digital-shift"]
@@ -24,7 +24,7 @@ def replicated(base, randomisation, n, replicates, dimension=1):
     family = read_sequence({"kind": "faure", "base": base})
     out = np.empty((dimension, replicates * n))
     keys = replicate_keys(1, "faure", randomisation, range(replicates))
-    family.generator(Request(dimension, randomisation))(out, keys, 0)
+    family.generator(GeneratorRequest(dimension, randomisation))(out, keys, 0)
     return out.reshape(dimension, replicates, n)
 
 

@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.measure.heavy_tails import has_heavy_tails
-from qmcstudy.measure.indices.terms import Terms
+from qmcstudy.measure.indices.terms import IndexTerms
 
 #: A standard deviation below this share of the mean is only the rounding of the values.
 _ROUNDING = 1e-13
@@ -40,14 +40,14 @@ def estimate(blocks: Floats, n: int, level: float) -> Estimates:
     """
     count = blocks.shape[-1]
     whole = blocks.mean(axis=-1)
-    terms = Terms.of(whole)
+    terms = IndexTerms.of(whole)
     centres, scales = terms.units
     mean, variance = centres + scales * terms.halves[0], _variance(terms)
     is_constant = variance <= (_ROUNDING * mean / scales) ** 2
 
     with np.errstate(divide="ignore", invalid="ignore"):
         indices = np.where(is_constant, np.nan, _indices(terms))
-        without_each = _indices(Terms.of((count * whole[..., None] - blocks) / (count - 1)))
+        without_each = _indices(IndexTerms.of((count * whole[..., None] - blocks) / (count - 1)))
         stderr = np.sqrt((count - 1) * without_each.var(axis=-1))
     # If all the variance is in one block, nothing is known of the error.
     stderr = np.where(np.isfinite(stderr), stderr, np.inf)
@@ -58,12 +58,12 @@ def estimate(blocks: Floats, n: int, level: float) -> Estimates:
     return Estimates(first_order, total, mean, variance.clip(0) * scales**2, is_constant, is_heavy)
 
 
-def _variance(terms: Terms) -> Floats:
+def _variance(terms: IndexTerms) -> Floats:
     mean, square = terms.halves
     return np.asarray(square - mean**2)
 
 
-def _indices(terms: Terms) -> Floats:
+def _indices(terms: IndexTerms) -> Floats:
     """The first-order indices and the total ones, along a new first axis."""
     first_order = terms.product - terms.halves[0] * terms.change
     return np.stack([first_order, terms.half_square]) / _variance(terms)

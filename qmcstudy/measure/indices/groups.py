@@ -10,7 +10,7 @@ from qmcstudy.inputs.parameters import listed, where
 from qmcstudy.inputs.run_columns import input_columns
 from qmcstudy.problems.problem import Problem
 from qmcstudy.problems.protocols import HasCorrelatedInputs, HasNamedInputs, HasPath
-from qmcstudy.study.axes import read_label
+from qmcstudy.study.axes import check_label
 
 #: By each group's label, its coordinates in ascending order.
 Groups = dict[str, tuple[int, ...]]
@@ -25,7 +25,7 @@ def read_groups(problem: Problem, dimension: int, given: Any) -> Groups:
         raise InputError('give lists of inputs by name, as in {"geometry": ["width", "length"]}.')
     groups: Groups = {}
     for label, members in given.items():
-        with where(quote(read_label(label))):
+        with where(quote(check_label(label))):
             groups[label] = _read_members(problem, names, members)
             _check_is_whole(groups[label], inseparable, names)
 

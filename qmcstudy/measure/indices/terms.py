@@ -19,7 +19,7 @@ from qmcstudy.kernels.jit import Floats
 _POWERS = 4
 
 
-class Terms(NamedTuple):
+class IndexTerms(NamedTuple):
     """Views of an array that has the terms along its first axis."""
 
     #: The centre and the scale, which are the same at every point.
@@ -40,7 +40,7 @@ class Terms(NamedTuple):
 
 
 def term_names(output: str, groups: Iterable[str]) -> list[str]:
-    """The names of an output's terms as quantities of a study, in the order of `Terms`."""
+    """The names of an output's terms as quantities of a study, in the order of `IndexTerms`."""
     labels = list(groups)
     terms = ["centre", "scale", "mean", "square", *(f"power {k + 1}" for k in range(_POWERS))]
     terms += [f"{kind} for {x!r}" for kind in ("change", "product", "half square") for x in labels]
@@ -55,7 +55,7 @@ def outputs_among(names: Iterable[str]) -> list[str]:
 
 def fill_terms(out: Floats, centre: float, scale: float, *runs: Floats) -> None:
     """`runs` has a row of values at a, one at b, and one at a|u for each group u."""
-    terms = Terms.of(out)
+    terms = IndexTerms.of(out)
     terms.units[0], terms.units[1] = centre, scale
     with np.errstate(all="ignore"):  # The runner names a point whose value is not finite.
         values = (np.vstack(runs) - centre) / scale

@@ -23,7 +23,7 @@ REDUCTIONS = {each.name: each for each in _IN_ORDER}
 PLAIN = "none"
 
 
-def read_label(typed: object) -> str:
+def read_reductions(typed: object) -> str:
     """The one spelling under which some reductions are stored, in whatever order they came."""
     names = [PLAIN, *REDUCTIONS]
     if not isinstance(typed, str) or find(typed, names):

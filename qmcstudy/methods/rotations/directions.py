@@ -3,7 +3,7 @@
 import numpy as np
 
 from qmcstudy.kernels.jit import Floats
-from qmcstudy.methods.rotations.probe import Probe
+from qmcstudy.methods.rotations.probe import Gradients
 
 #: Each direction costs a pass over the tile, and later ones gain little over the completion.
 MAX_DIRECTIONS = 32
@@ -31,7 +31,7 @@ def _unit(vectors: Floats) -> Floats:
     return units
 
 
-def linear_transformation(probe: Probe) -> Floats:
+def linear_transformation(probe: Gradients) -> Floats:
     """Direction k is the gradient at the sum of those before it, made orthogonal to them."""
     directions = orthonormal(probe.gradient(np.zeros(probe.dimension))[None])
     if not len(directions):  # flat at the origin, like an option out of the money
@@ -44,7 +44,7 @@ def linear_transformation(probe: Probe) -> Floats:
     return directions
 
 
-def orthogonal_transformation(probe: Probe) -> Floats:
+def orthogonal_transformation(probe: Gradients) -> Floats:
     """Across the jump first, and then the ways in which its surface bends most, if it does.
 
     Several features have no single jump, so their sum stands in for them.
@@ -58,12 +58,12 @@ def orthogonal_transformation(probe: Probe) -> Floats:
     return np.vstack([across, _principal_directions(others - others @ across.T @ across, 1.0)])
 
 
-def qr_decomposition(probe: Probe) -> Floats:
+def qr_decomposition(probe: Gradients) -> Floats:
     """A direction for each feature, so that feature k depends on the first k coordinates."""
     return probe.normals(np.zeros(probe.dimension))
 
 
-def clustered_qr(probe: Probe) -> Floats:
+def clustered_qr(probe: Gradients) -> Floats:
     """The mean of the surfaces' unit normals, then the centres of their clusters, largest first."""
     from scipy.cluster.vq import kmeans, vq  # slow to import, and seldom needed
 
@@ -85,7 +85,7 @@ def clustered_qr(probe: Probe) -> Floats:
     return np.vstack([mean, centres[np.argsort(-sizes, kind="stable")]])
 
 
-def gradient_pca(probe: Probe) -> Floats:
+def gradient_pca(probe: Gradients) -> Floats:
     """The eigenvectors of the mean of gradient times gradient transposed, largest first."""
     gradients = probe.sample()
     return _principal_directions(gradients, float(abs(gradients).max(initial=0)))

@@ -34,7 +34,7 @@ def _sum_of_rows(out: Floats, x: Floats) -> None:
     np.sum(x, axis=0, out=out[0])
 
 
-class Probe:
+class Gradients:
     """Looks at a problem's features or, if it has none, at its first quantity."""
 
     def __init__(self, problem: Problem, dimension: int, seed: int, fit: Fit | None) -> None:

@@ -10,7 +10,7 @@ from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage
 from qmcstudy.measurements import Arrays
 from qmcstudy.methods.rotations.directions import orthonormal
-from qmcstudy.methods.rotations.probe import Probe
+from qmcstudy.methods.rotations.probe import Gradients
 from qmcstudy.paths.rotation import lead_with, step_normals
 from qmcstudy.problems.problem import Fit
 
@@ -29,7 +29,7 @@ class Rotation(Fit):
     dates: int
 
     @classmethod
-    def fit(cls, probe: Probe, find_directions: Callable[[Probe], Floats]) -> Self:
+    def fit(cls, probe: Gradients, find_directions: Callable[[Gradients], Floats]) -> Self:
         first_axis = np.eye(1, probe.dimension)
         leading = orthonormal(find_directions(probe))
         if not len(leading):

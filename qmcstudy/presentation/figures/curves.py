@@ -17,7 +17,7 @@ _COMFORTABLE_CURVES = 12
 
 
 @dataclass(frozen=True)
-class Curve:
+class PlottedCurve:
     """One line of a plot."""
 
     #: It indexes the plot's own arrays.
@@ -39,14 +39,14 @@ class Curve:
         return f"{self.note} *" if self.has_warning else self.note
 
 
-Panel = list[Curve]
+Panel = list[PlottedCurve]
 
 
 @dataclass(frozen=True)
 class Plot:
     """A kind of plot, with its figures already worked out from the whole of the results."""
 
-    curves: list[Curve]
+    curves: list[PlottedCurve]
     #: This draws one row in a style. It is given the curve's place in its panel, from -1/2 to 1/2.
     draw: Callable[[Axes, int, Style, float], Line2D]
     #: This sets a panel's scales, labels and guides. It is given the rows that were drawn there.
@@ -67,7 +67,7 @@ class Plot:
         return cell_names.varying_axes([curve.labels for curve in self.curves])
 
 
-def split(curves: list[Curve], facet: Sequence[str]) -> list[Panel]:
+def split(curves: list[PlottedCurve], facet: Sequence[str]) -> list[Panel]:
     """A panel for each combination of labels on the `facet` axes."""
     panels: dict[tuple[cell_names.Label, ...], Panel] = {}
     for curve in curves:
@@ -76,7 +76,7 @@ def split(curves: list[Curve], facet: Sequence[str]) -> list[Panel]:
 
 
 def _with_equal_curves_merged(panel: Panel) -> Panel:
-    equal: dict[Hashable, list[Curve]] = {}
+    equal: dict[Hashable, list[PlottedCurve]] = {}
     for curve in panel:
         others = tuple(label for axis, label in curve.labels.items() if axis != "construction")
         key = curve.row if curve.merge_key is None else (curve.merge_key, others)

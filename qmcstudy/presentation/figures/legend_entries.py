@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from qmcstudy.analysis.wording import cell_names
 from qmcstudy.analysis.wording.wrapping import shorten
-from qmcstudy.presentation.figures.curves import Curve, Panel, Plot
+from qmcstudy.presentation.figures.curves import Panel, Plot, PlottedCurve
 from qmcstudy.presentation.figures.styles import Style, dashes, style
 
 
 @dataclass(frozen=True)
 class LegendEntry:
-    curve: Curve
+    curve: PlottedCurve
     name: str
     style: Style
 
@@ -58,7 +58,7 @@ def legend_entries(
     def number_of(name: str) -> int:
         return numbers.setdefault(name, len(numbers))
 
-    def entry(curve: Curve) -> LegendEntry:
+    def entry(curve: PlottedCurve) -> LegendEntry:
         name = curve.name or cell_names.cell_name(curve.labels, naming_axes) or "estimate"
         if curve.method_style is None or not by_method:
             own_style = style(first_spare + number_of(name))

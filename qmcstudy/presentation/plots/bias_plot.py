@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from qmcstudy.analysis.convergence.whole_error import WholeError
-from qmcstudy.presentation.figures.curves import Curve, Plot
+from qmcstudy.presentation.figures.curves import Plot, PlottedCurve
 from qmcstudy.presentation.figures.marks import level_ticks, log_ticks
 from qmcstudy.presentation.figures.styles import GUIDE_COLOUR, Style
 
@@ -32,5 +32,5 @@ def bias_and_sampling_error(error: WholeError, title: str) -> Plot:
             ax.set_yscale("log")
             log_ticks(ax, "y", 10)
 
-    curves = [Curve(row, {}, name=name) for row, name in enumerate(series)]
+    curves = [PlottedCurve(row, {}, name=name) for row, name in enumerate(series)]
     return Plot(curves, draw, finish, title, facet=())

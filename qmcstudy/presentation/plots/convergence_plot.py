@@ -16,7 +16,7 @@ from qmcstudy.analysis.uncertainty.summary import summarise
 from qmcstudy.analysis.wording import number_formats
 from qmcstudy.analysis.wording.warning_phrases import StandardWarning, split_phrases
 from qmcstudy.inputs.names import fold
-from qmcstudy.presentation.figures.curves import Curve, Plot, default_facet, sample, split
+from qmcstudy.presentation.figures.curves import Plot, PlottedCurve, default_facet, sample, split
 from qmcstudy.presentation.figures.marks import base_of_sizes, log_ticks
 from qmcstudy.presentation.figures.panels import Drawing, lay_out, show
 from qmcstudy.presentation.figures.paper import PAGE_WIDTH, SMALL_POINTS, new_figure, save
@@ -166,7 +166,7 @@ def convergence(
     )
 
 
-def _with_rate(curve: Curve, rate: float, high: float, phrases: list[str]) -> Curve:
+def _with_rate(curve: PlottedCurve, rate: float, high: float, phrases: list[str]) -> PlottedCurve:
     """Note the rate, or why there is none. Only a problem's own warning is spelt out beside it."""
     if np.isnan(rate):
         return replace(curve, note=phrases[0] if phrases else StandardWarning.FEW_SIZES.phrase)

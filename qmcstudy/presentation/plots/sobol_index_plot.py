@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from qmcstudy.analysis.arrays.cell_arrays import Floats
 from qmcstudy.analysis.wording import cell_names
 from qmcstudy.errors import InputError
-from qmcstudy.presentation.figures.curves import Curve, Plot
+from qmcstudy.presentation.figures.curves import Plot, PlottedCurve
 from qmcstudy.presentation.figures.marks import line_with_bars, name_ticks
 from qmcstudy.presentation.figures.panels import Drawing, show
 from qmcstudy.presentation.figures.styles import Style
@@ -77,7 +77,7 @@ def indices(measured: xr.Dataset) -> Plot:
         shown = integrand.isel(coordinate=np.sort(np.argsort(-totals)[:count]))
         labels = {axis: shown[axis].item() for axis in axes}
         for kind, name in _KINDS.items():
-            curves.append(Curve(len(rows), labels, name=name))
+            curves.append(PlottedCurve(len(rows), labels, name=name))
             rows.append(_Indices(_input_names(shown), shown[kind].values, *_bar_ends(shown, kind)))
 
     def draw(ax: Axes, row: int, style: Style, place: float) -> Line2D:

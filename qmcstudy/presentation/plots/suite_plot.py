@@ -10,7 +10,7 @@ from qmcstudy.analysis.arrays.cell_arrays import CellArrays
 from qmcstudy.analysis.comparison.ranking import rank_methods
 from qmcstudy.analysis.comparison.standings import Standings
 from qmcstudy.analysis.wording import cell_names
-from qmcstudy.presentation.figures.curves import Curve, Plot
+from qmcstudy.presentation.figures.curves import Plot, PlottedCurve
 from qmcstudy.presentation.figures.marks import line_with_bars, log_ticks, name_ticks
 from qmcstudy.presentation.figures.panels import Drawing, show
 from qmcstudy.presentation.figures.styles import MethodStyles, Style
@@ -69,7 +69,7 @@ def suite(results: xr.Dataset, standings: Standings) -> Plot:
     style_of = _styles_by_name(CellArrays.of(results))
     has_blanks = any(ranking.at_floor for ranking in standings.rankings)
     return Plot(
-        [Curve(row, {}, style_of[name], name=name) for row, name in enumerate(methods)],
+        [PlottedCurve(row, {}, style_of[name], name=name) for row, name in enumerate(methods)],
         draw,
         finish,
         title=plot_title(results),

@@ -30,7 +30,7 @@ class Lead(Enum):
 
 
 @dataclass(frozen=True)
-class Verdict:
+class RankingVerdict:
     """One setting's ranking, as the report shows it."""
 
     setting: str
@@ -101,7 +101,7 @@ def _cheapest_to_stop(view: Overview) -> str:
     return f"{start}, which needs {cost(cheapest[0]):,.0f}."
 
 
-def verdict(ranking: Ranking, level: float, has_controls: bool) -> Verdict:
+def verdict(ranking: Ranking, level: float, has_controls: bool) -> RankingVerdict:
     sentences = [_figures_of_the_best(ranking), *_about_the_lead(ranking, level)]
     # A gain leaves out the bias, so beside a ratio of RMSEs it would overstate a biased lead.
     has_gain = _GAIN_WORTH_STATING < ranking.gain < math.inf
@@ -124,7 +124,7 @@ def verdict(ranking: Ranking, level: float, has_controls: bool) -> Verdict:
         sentences.append(
             f"Not ranked, for want of a measured error at equal work: {_listed(others)}."
         )
-    return Verdict(
+    return RankingVerdict(
         setting=cell_names.describe(ranking.setting, cell_names.informative_axes(ranking.setting)),
         best=ranking.best,
         lead=_lead(ranking),

@@ -47,7 +47,7 @@ class Claim(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Line:
+class ConditionalPrices:
     """log(price / level) = base + slopes * z, row by row."""
 
     base: Stage

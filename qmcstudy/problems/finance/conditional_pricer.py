@@ -10,7 +10,7 @@ from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage, evaluate
 from qmcstudy.kernels.stages import source as start_of
 from qmcstudy.problems.finance.calendar import Calendar
-from qmcstudy.problems.finance.conditional_means import Claim, Line
+from qmcstudy.problems.finance.conditional_means import Claim, ConditionalPrices
 from qmcstudy.problems.finance.control_claims import ControlClaim, weighted_total
 from qmcstudy.problems.finance.models.black_scholes import BlackScholes
 from qmcstudy.problems.finance.models.model import Model
@@ -84,11 +84,11 @@ class ConditionalPricer(Pricer):
         return move
 
     @cached_property
-    def _line(self) -> Line:
+    def _line(self) -> ConditionalPrices:
         return self._line_under(self.terms)
 
-    def _line_under(self, terms: Terms) -> Line:
-        return Line.along(terms, terms.prices(self.source), self._move)
+    def _line_under(self, terms: Terms) -> ConditionalPrices:
+        return ConditionalPrices.along(terms, terms.prices(self.source), self._move)
 
     def payments(self, terms: Terms) -> dict[str, Stage]:
         line = self._line if terms is self.terms else self._line_under(terms)

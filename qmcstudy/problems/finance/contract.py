@@ -20,7 +20,7 @@ from qmcstudy.problems.finance.pricer import PathPricer, Pricer
 from qmcstudy.problems.finance.recursions.claims import recursion_of, value_by_recursion
 from qmcstudy.problems.finance.tails import tail_warning
 from qmcstudy.problems.finance.terms import Terms
-from qmcstudy.problems.finance.thresholds import Step, measure_step
+from qmcstudy.problems.finance.thresholds import StepEffect, measure_step
 from qmcstudy.problems.problem import (
     AnyProtocol,
     Coordinates,
@@ -225,7 +225,7 @@ class Contract(
             and name not in self._invalid_greeks(dimension)
         }
 
-    def _step_to(self, dimension: int, *moved: Problem) -> Step:
+    def _step_to(self, dimension: int, *moved: Problem) -> StepEffect:
         thresholds = []
         for contract in (self, *moved):
             assert isinstance(contract, Contract)

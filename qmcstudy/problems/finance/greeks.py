@@ -16,7 +16,7 @@ from qmcstudy.problems.finance.models.model import Model
 from qmcstudy.problems.finance.payoffs.payoff import Formula, Payoff
 from qmcstudy.problems.finance.pricer import Pricer
 from qmcstudy.problems.finance.terms import Terms
-from qmcstudy.problems.finance.thresholds import Step, measure_step
+from qmcstudy.problems.finance.thresholds import StepEffect, measure_step
 from qmcstudy.problems.protocols import Rounding
 
 #: Central differences, by the order of the derivative: the weight at each multiple of the step.
@@ -129,7 +129,7 @@ class Greeks(Parameters):
                 )
         return found
 
-    def step(self, name: str, payoff: Payoff, terms: Terms) -> Step:
+    def step(self, name: str, payoff: Payoff, terms: Terms) -> StepEffect:
         """How one Greek's bump compares with the scale on which the value bends."""
         moved = [payoff.thresholds(each) for _, each in self._difference(name, terms)]
         return measure_step(payoff.thresholds(terms), moved)

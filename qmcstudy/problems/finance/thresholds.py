@@ -43,7 +43,7 @@ class Threshold:
     reach: float = math.inf
 
 
-class Step(NamedTuple):
+class StepEffect(NamedTuple):
     """What a move of a contract's keys does to its thresholds."""
 
     #: The threshold that a certain price reaches or crosses, if any.
@@ -80,7 +80,7 @@ class Step(NamedTuple):
         )
 
 
-def measure_step(unmoved: Sequence[Threshold], moved: Sequence[Sequence[Threshold]]) -> Step:
+def measure_step(unmoved: Sequence[Threshold], moved: Sequence[Sequence[Threshold]]) -> StepEffect:
     """`moved` has the same thresholds under each of the terms that a difference takes."""
     crossed, shift, stretch = None, 0.0, 0.0
     for others in moved:
@@ -96,7 +96,7 @@ def measure_step(unmoved: Sequence[Threshold], moved: Sequence[Sequence[Threshol
             stretches = abs(after.deviations - before.deviations) / scales
             shift = max(shift, float(shifts[counts].max(initial=0)))
             stretch = max(stretch, float(stretches[counts].max(initial=0)))
-    return Step(crossed, shift, stretch)
+    return StepEffect(crossed, shift, stretch)
 
 
 def _log_deviations(terms: Terms) -> Floats:

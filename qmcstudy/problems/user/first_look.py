@@ -10,7 +10,7 @@ import numpy as np
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.problems.user.call_errors import TimedOut
 from qmcstudy.problems.user.outputs import BadReturn
-from qmcstudy.problems.user.probe import SPLIT, WARNED_OF, Probe, Values
+from qmcstudy.problems.user.probe import SPLIT, WARNED_OF, FunctionChecker, Values
 
 #: The most evaluations in a first look at a function that works.
 FIRST_LOOK_POINTS = 4
@@ -37,7 +37,7 @@ class FirstLook:
         return self.change <= SPLIT
 
 
-def first_look(probe: Probe, points: Floats) -> FirstLook | None:
+def first_look(probe: FunctionChecker, points: Floats) -> FirstLook | None:
     """Returns None if anything goes wrong, for the full checks to explain, or to put up with."""
     try:
         return _look(probe, points)
@@ -51,7 +51,7 @@ class _AlwaysTimesOut(Exception):
     pass
 
 
-def _look(probe: Probe, points: Floats) -> FirstLook | None:
+def _look(probe: FunctionChecker, points: Floats) -> FirstLook | None:
     count, timeouts = points.shape[1], 0
     for first in range(count):
         answers = probe.answers(points[:, [first]])

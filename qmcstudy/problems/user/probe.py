@@ -90,7 +90,7 @@ class Values:
         return shares
 
 
-class Probe:
+class FunctionChecker:
     """Calls a function for its checks, and times those calls."""
 
     def __init__(self, call: Call) -> None:

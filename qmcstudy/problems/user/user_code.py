@@ -23,7 +23,7 @@ from qmcstudy.problems.user.first_look import first_look
 from qmcstudy.problems.user.inspection import Inspection
 from qmcstudy.problems.user.outputs import BadReturn, most_points_for
 from qmcstudy.problems.user.pointwise import Pointwise
-from qmcstudy.problems.user.probe import WARNED_OF, Probe, Values
+from qmcstudy.problems.user.probe import WARNED_OF, FunctionChecker, Values
 from qmcstudy.problems.user.true_values import TrueValues
 
 #: The points at which a store keeps the function's values. They are the same for every seed.
@@ -123,10 +123,10 @@ class UserCode(NeedsPilot, HasRounding, MayBeSlow):
 
     def fit(self, dimension: int, seed: int, effort: int) -> Inspection:
         call, points = self.call(dimension), self._sample_points(dimension)
-        probe = Probe(replace(call, takes_one_point=True))
+        probe = FunctionChecker(replace(call, takes_one_point=True))
         look = first_look(probe, points)
         if look is None or not look.takes_one_point:
-            probe = Probe(call)
+            probe = FunctionChecker(call)
         elif look.is_steady and _is_too_costly_to_check(probe.cost, effort):
             return self._inspection(probe, look.values, look.values, is_unsteady=False)
 
@@ -143,7 +143,7 @@ class UserCode(NeedsPilot, HasRounding, MayBeSlow):
         return self._inspection(probe, sample, checked, is_unsteady=is_unsteady)
 
     def _inspection(
-        self, probe: Probe, sample: Values, checked: Values, *, is_unsteady: bool
+        self, probe: FunctionChecker, sample: Values, checked: Values, *, is_unsteady: bool
     ) -> Inspection:
         names, controls = sample.names, self.true_values.controls
         order = sorted(
@@ -163,7 +163,9 @@ class UserCode(NeedsPilot, HasRounding, MayBeSlow):
 
     def still_gives(self, dimension: int, earlier: Inspection) -> bool:
         """Whether the function gives now what it gave at the points of an inspection's sample."""
-        probe = Probe(replace(self.call(dimension), takes_one_point=earlier.takes_one_point))
+        probe = FunctionChecker(
+            replace(self.call(dimension), takes_one_point=earlier.takes_one_point)
+        )
         now = probe.values(self._sample_points(dimension)[:, earlier.sampled_points])
         return earlier.agrees_with(now.names, now.array)
 

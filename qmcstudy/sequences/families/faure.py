@@ -11,7 +11,7 @@ from qmcstudy.inputs.parameters import Whole
 from qmcstudy.sequences.modes import NET_RANDOMISATIONS
 from qmcstudy.sequences.primes import is_prime, least_prime
 from qmcstudy.sequences.radix_net import MAX_BASE, Digits, precision, radix_generator
-from qmcstudy.sequences.sequence import Fill, Request, Sequence, nearest_net_size
+from qmcstudy.sequences.sequence import Fill, GeneratorRequest, Sequence, nearest_net_size
 
 
 def _prime(base: int) -> int:
@@ -56,7 +56,7 @@ class Faure(Sequence):
     def balanced_size(self, dimension: int, n: int) -> int:
         return nearest_net_size(self.net_base(dimension), n)
 
-    def generator(self, request: Request) -> Fill:
+    def generator(self, request: GeneratorRequest) -> Fill:
         base = self.net_base(request.dimension)
         matrices = faure_matrices(base, request.dimension)
         return radix_generator(np.full(request.dimension, base), matrices, request.randomisation)

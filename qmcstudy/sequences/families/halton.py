@@ -14,7 +14,13 @@ from qmcstudy.sequences.lattice_rule import LatticeRule
 from qmcstudy.sequences.modes import SHIFTS
 from qmcstudy.sequences.primes import digit_count, first_primes, is_prime
 from qmcstudy.sequences.radix_net import MAX_BASE, precision, radix_generator
-from qmcstudy.sequences.sequence import Fill, FixedSize, Request, Sequence, nearest_net_size
+from qmcstudy.sequences.sequence import (
+    Fill,
+    FixedSize,
+    GeneratorRequest,
+    Sequence,
+    nearest_net_size,
+)
 
 #: The check that chosen bases are coprime multiplies them all, so their number is limited.
 _MOST_CHOSEN_BASES = 4096
@@ -74,7 +80,7 @@ class Halton(Sequence):
         base = self.net_base(dimension)
         return n if base is None else nearest_net_size(base, n)
 
-    def generator(self, request: Request) -> Fill:
+    def generator(self, request: GeneratorRequest) -> Fill:
         return _radical_inverses(request.dimension, request.randomisation, self.bases)
 
 
@@ -88,7 +94,7 @@ class Hammersley(FixedSize):
     def net_base(self, dimension: int) -> int | None:
         return 2 if dimension <= 2 else None
 
-    def generator(self, request: Request) -> Fill:
+    def generator(self, request: GeneratorRequest) -> Fill:
         n, others = request.size, request.dimension - 1
         fractions = LatticeRule(np.ones((1, 1), np.int64), (n,)).generator(request.randomisation)
         corners = _joined(fractions, _radical_inverses(others, request.randomisation))

@@ -17,7 +17,13 @@ from qmcstudy.sequences.lattice_rule import LatticeRule
 from qmcstudy.sequences.lattice_search import default_weights
 from qmcstudy.sequences.modes import SHIFTS
 from qmcstudy.sequences.primes import powers_modulo
-from qmcstudy.sequences.sequence import MAX_FIXED_SIZE, Fill, FixedSize, Request, require_size
+from qmcstudy.sequences.sequence import (
+    MAX_FIXED_SIZE,
+    Fill,
+    FixedSize,
+    GeneratorRequest,
+    require_size,
+)
 from qmcstudy.sequences.unit_cells import CHUNK, quotient
 
 #: A search is refused above this n, or this n x dimension, since every worker repeats it.
@@ -105,7 +111,7 @@ class Korobov(FixedSize):
                 f"n x dimension up to {size(MAX_SEARCH_WORK)}. Lower them, or give a `multiplier`."
             )
 
-    def generator(self, request: Request) -> Fill:
+    def generator(self, request: GeneratorRequest) -> Fill:
         n = request.size
         a = self.multiplier or search_multiplier(request.dimension, n)
         rule = LatticeRule(powers_modulo(a, request.dimension, n)[None], (n,))
@@ -134,7 +140,7 @@ class Fibonacci(FixedSize):
         super().check(dimension, n)
         require_size(n, _fibonacci_pair(n), "fibonacci has a Fibonacci number of points")
 
-    def generator(self, request: Request) -> Fill:
+    def generator(self, request: GeneratorRequest) -> Fill:
         before, n = _fibonacci_pair(request.size)
         rule = LatticeRule(np.array([[1, before][: request.dimension]]) % n, (n,))
         return rule.generator(request.randomisation, request.midpoints)

@@ -18,7 +18,7 @@ from qmcstudy.kernels.jit import Floats, Words, kernel
 from qmcstudy.sequences.keys import draw
 from qmcstudy.sequences.modes import SHIFTS, mode_of
 from qmcstudy.sequences.primes import first_primes, least_prime
-from qmcstudy.sequences.sequence import Fill, Request, Sequence
+from qmcstudy.sequences.sequence import Fill, GeneratorRequest, Sequence
 from qmcstudy.sequences.shifts import write_words
 from qmcstudy.sequences.unit_cells import CHUNK
 
@@ -115,7 +115,7 @@ class Kronecker(Sequence):
                 values = list(map(Decimal, self.irrationals[:dimension]))
             return [math.floor(value * 2**_STEP_BITS) for value in values]
 
-    def generator(self, request: Request) -> Fill:
+    def generator(self, request: GeneratorRequest) -> Fill:
         fractions = (step % 2**_STEP_BITS for step in self._steps(request.dimension))
         steps = np.array([divmod(fraction, 2**64) for fraction in fractions], np.uint64)
         mode = mode_of(request.randomisation)

@@ -5,7 +5,7 @@ import numpy as np
 from qmcstudy.kernels.jit import Floats, Words, kernel
 from qmcstudy.sequences.keys import draw
 from qmcstudy.sequences.permutation import permute, reduced, rotation
-from qmcstudy.sequences.sequence import Fill, FixedSize, Request
+from qmcstudy.sequences.sequence import Fill, FixedSize, GeneratorRequest
 from qmcstudy.sequences.unit_cells import CHUNK, jittered
 
 
@@ -34,5 +34,5 @@ class LatinHypercube(FixedSize):
     randomisations = ("none",)
     self_randomising = True
 
-    def generator(self, request: Request) -> Fill:
+    def generator(self, request: GeneratorRequest) -> Fill:
         return lambda out, keys, start: _fill(out, keys, start, request.size)

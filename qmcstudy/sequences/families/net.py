@@ -12,7 +12,13 @@ from qmcstudy.kernels.jit import Integers, Words
 from qmcstudy.sequences.binary_family import MOST_MIDPOINT_CELLS, BinaryFamily, at_midpoints
 from qmcstudy.sequences.primes import digit_count
 from qmcstudy.sequences.radix_net import radix_generator
-from qmcstudy.sequences.sequence import MAX_POINTS, Fill, Request, nearest_net_size, require_size
+from qmcstudy.sequences.sequence import (
+    MAX_POINTS,
+    Fill,
+    GeneratorRequest,
+    nearest_net_size,
+    require_size,
+)
 from qmcstudy.sequences.tables.matrices import read_matrices
 
 #: How authors describe an interlaced table, in its name or in the comments at its top.
@@ -122,7 +128,7 @@ class Net(BinaryFamily):
     def matrices(self, count: int, size: int) -> Words:
         return read_matrices(self.table).words(count)
 
-    def generator(self, request: Request) -> Fill:
+    def generator(self, request: GeneratorRequest) -> Fill:
         table = read_matrices(self.table)
         if self.base == 2:
             fill = super().generator(request)

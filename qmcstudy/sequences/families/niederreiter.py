@@ -17,7 +17,7 @@ from qmcstudy.sequences.binary_family import BinaryFamily
 from qmcstudy.sequences.families.faure import Prime
 from qmcstudy.sequences.polynomials import irreducible_modulo, irreducible_polynomials
 from qmcstudy.sequences.radix_net import Digits, precision, radix_generator
-from qmcstudy.sequences.sequence import Fill, Request
+from qmcstudy.sequences.sequence import Fill, GeneratorRequest
 
 #: A matrix in base 2 has a row for each digit of a double, and as many columns.
 _DIGITS = 52
@@ -103,7 +103,7 @@ class Niederreiter(BinaryFamily):
     def matrices(self, count: int, size: int) -> Words:
         return _matrices(irreducible_polynomials(count))
 
-    def generator(self, request: Request) -> Fill:
+    def generator(self, request: GeneratorRequest) -> Fill:
         if self.base == 2:
             return super().generator(request)
         bases = np.full(request.dimension, self.base)

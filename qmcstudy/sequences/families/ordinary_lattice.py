@@ -21,7 +21,7 @@ from qmcstudy.sequences.sequence import (
     MAX_DIMENSION,
     MAX_FIXED_SIZE,
     Fill,
-    Request,
+    GeneratorRequest,
     Sequence,
     nearest_power,
     require_size,
@@ -201,7 +201,7 @@ class Lattice(Sequence):
     def balanced_size(self, dimension: int, n: int) -> int:
         return nearest_power(2, n) if self.extensible else n
 
-    def generator(self, request: Request) -> Fill:
+    def generator(self, request: GeneratorRequest) -> Fill:
         rule = self.rule(request.dimension)
         if self.extensible:
             return rule.sequence_generator(request.randomisation)

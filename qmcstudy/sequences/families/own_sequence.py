@@ -15,7 +15,7 @@ from qmcstudy.inputs.names import quote
 from qmcstudy.inputs.numbers import size
 from qmcstudy.kernels.jit import Floats, Words
 from qmcstudy.sequences.given_points import GIVEN_RANDOMISATIONS, checked_points, randomised
-from qmcstudy.sequences.sequence import Fill, FixedSize, Request, Sequence, generator
+from qmcstudy.sequences.sequence import Fill, FixedSize, GeneratorRequest, Sequence, generator
 
 #: A replicate's points are held whole: 512 MiB of them at most, on each thread.
 MAX_COORDINATES = 2**26
@@ -74,7 +74,7 @@ class _FromFunction(FixedSize):
             )
         return first
 
-    def generator(self, request: Request) -> Fill:
+    def generator(self, request: GeneratorRequest) -> Fill:
         n, dimension = request.size, request.dimension
         token = object()  # It tells this generator's points from those of any other.
 
@@ -115,7 +115,7 @@ class OwnFixedSequence(OwnSequence):
     def draw(self, n: int, dimension: int, rng: object = None) -> Floats:
         return checked_points(self.own(n, dimension), quote(self.own.label), (n, dimension))
 
-    def generator(self, request: Request) -> Fill:
+    def generator(self, request: GeneratorRequest) -> Fill:
         token, make = object(), partial(self.draw, request.size, request.dimension)
         return randomised(lambda: _made_once(token, make), request)
 
@@ -144,7 +144,7 @@ class Rerandomised(_FromFunction):
 
     def draw(self, n: int, dimension: int, rng: np.random.Generator) -> Floats:
         plain = np.empty((dimension, n))
-        request = Request(dimension, "none", 0 if self.family.extensible else n)
+        request = GeneratorRequest(dimension, "none", 0 if self.family.extensible else n)
         generator(self.family, request)(plain, np.zeros(1, np.uint64), 0)
         return checked_points(self.own(plain.T, rng), quote(self.own.label), (n, dimension))
 

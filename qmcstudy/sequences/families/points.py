@@ -13,7 +13,7 @@ from qmcstudy.inputs.names import printable
 from qmcstudy.inputs.parameters import locate
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.sequences.given_points import GIVEN_RANDOMISATIONS, checked_points, randomised
-from qmcstudy.sequences.sequence import Fill, Request, Sequence
+from qmcstudy.sequences.sequence import Fill, GeneratorRequest, Sequence
 from qmcstudy.sequences.tables.point_files import (
     MAX_GIVEN_NUMBERS,
     TOO_MANY_NUMBERS,
@@ -44,7 +44,7 @@ def _read_table(value: object, info: ValidationInfo) -> PointTable:
     return PointTable(digest.hexdigest()[:32], points)
 
 
-class Points(Sequence):
+class UsersPoints(Sequence):
     kind = "points"
     summary = "your own points, from a `table` in .npy, CSV or text: its first n rows"
     randomisations = GIVEN_RANDOMISATIONS
@@ -69,5 +69,5 @@ class Points(Sequence):
     def starts_at_origin(self) -> bool:
         return not self.table.points[:, 0].all()
 
-    def generator(self, request: Request) -> Fill:
+    def generator(self, request: GeneratorRequest) -> Fill:
         return randomised(lambda: self.table.points, request)

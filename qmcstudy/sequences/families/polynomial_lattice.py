@@ -19,7 +19,13 @@ from qmcstudy.sequences.binary_family import MOST_MIDPOINT_CELLS, BinaryFamily, 
 from qmcstudy.sequences.lattice_search import Orbit, OrderWeightedOrbit, WeightSet, default_weights
 from qmcstudy.sequences.polynomials import times_x
 from qmcstudy.sequences.searched_weights import SearchWeights, Weights, search_weights
-from qmcstudy.sequences.sequence import MAX_DIMENSION, MAX_FIXED_SIZE, Fill, Request, require_size
+from qmcstudy.sequences.sequence import (
+    MAX_DIMENSION,
+    MAX_FIXED_SIZE,
+    Fill,
+    GeneratorRequest,
+    require_size,
+)
 from qmcstudy.sequences.tables.vectors import PolynomialRule, read_polynomial_lattice
 
 #: A search is refused above this n, or this n x components, since every worker repeats it.
@@ -181,7 +187,7 @@ class PolynomialLattice(BinaryFamily):
         rule = search_polynomial_rule(degree, count, self._search_weights, self.order)
         return polynomial_matrices(rule, count)
 
-    def generator(self, request: Request) -> Fill:
+    def generator(self, request: GeneratorRequest) -> Fill:
         fill = super().generator(request)
         cells = min(request.size**self.order, MOST_MIDPOINT_CELLS)
         return at_midpoints(fill, cells) if request.midpoints else fill

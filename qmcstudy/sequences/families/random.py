@@ -4,7 +4,7 @@ import numpy as np
 
 from qmcstudy.kernels.jit import Floats, Words, kernel
 from qmcstudy.sequences.keys import draw, mix
-from qmcstudy.sequences.sequence import Fill, Request, Sequence
+from qmcstudy.sequences.sequence import Fill, GeneratorRequest, Sequence
 from qmcstudy.sequences.words import centred
 
 
@@ -28,5 +28,5 @@ class Random(Sequence):
     randomisations = ("none",)
     self_randomising = True
 
-    def generator(self, request: Request) -> Fill:
+    def generator(self, request: GeneratorRequest) -> Fill:
         return _fill

@@ -10,7 +10,13 @@ from qmcstudy.inputs.parameters import Whole
 from qmcstudy.kernels.jit import Floats, Integers, Words, inline, kernel
 from qmcstudy.sequences.keys import draw
 from qmcstudy.sequences.modes import SHIFTS, mode_of
-from qmcstudy.sequences.sequence import MAX_FIXED_SIZE, Fill, FixedSize, Request, require_size
+from qmcstudy.sequences.sequence import (
+    MAX_FIXED_SIZE,
+    Fill,
+    FixedSize,
+    GeneratorRequest,
+    require_size,
+)
 from qmcstudy.sequences.shifts import shift_row
 from qmcstudy.sequences.unit_cells import jittered, quotient
 
@@ -93,7 +99,7 @@ class Stratified(FixedSize):
             rule = f"stratified has equally many points in each of its {self.strata:,} strata"
             require_size(n, [below, below + self.strata], rule)
 
-    def generator(self, request: Request) -> Fill:
+    def generator(self, request: GeneratorRequest) -> Fill:
         strata = np.array(self.sides(request.dimension, request.size), np.int64)
         return lambda out, keys, start: _fill_stratified(out, keys, start, strata)
 
@@ -107,7 +113,7 @@ class Grid(FixedSize):
         super().check(dimension, n)
         _require_power(dimension, n, f"grid has m^{dimension} points")
 
-    def generator(self, request: Request) -> Fill:
+    def generator(self, request: GeneratorRequest) -> Fill:
         cells = float(_side(request.dimension, request.size))
         mode = mode_of(request.randomisation)
         return lambda out, keys, start: _fill_grid(out, keys, start, cells, mode)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from qmcstudy.estimators.arrays import Floats
-from qmcstudy.stopping.findings import BLIND_SPOT, Jump, Observation, Tail
+from qmcstudy.stopping.findings import BLIND_SPOT, Jump, Observation, TailFinding
 from qmcstudy.stopping.probes.target import EDGE, REMOTE, Target
 
 #: The points of a line's grid, which puts them a quarter of a deviation apart, and the fewest
@@ -152,7 +152,7 @@ def _zoom(line: Line, start: int, along: Along) -> Line:
     return Line(positions, values)
 
 
-def zoom_tail(zoom: Line, sign: int, lowest: float, highest: float) -> Tail:
+def zoom_tail(zoom: Line, sign: int, lowest: float, highest: float) -> TailFinding:
     """The values of a zoom on an axis beyond the ordinary range, weighted by the midpoint rule.
 
     Remote ones are left to the whole line, which allows for the coarse uniforms there.
@@ -160,14 +160,14 @@ def zoom_tail(zoom: Line, sign: int, lowest: float, highest: float) -> Tail:
     near = np.abs(zoom.positions) <= _REMOTE_COORDINATE
     probabilities = (zoom.positions[1] - zoom.positions[0]) * _normal_density(zoom.positions[near])
     top = highest if sign > 0 else -lowest
-    return Tail.beyond(sign, top, sign * zoom.values[near], probabilities)
+    return TailFinding.beyond(sign, top, sign * zoom.values[near], probabilities)
 
 
 def _normal_density(positions: Floats) -> Floats:
     return np.asarray(np.exp(-(positions**2) / 2) / np.sqrt(2 * np.pi))
 
 
-def line_tail(target: Target, line: Line, sign: int, lowest: float, highest: float) -> Tail:
+def line_tail(target: Target, line: Line, sign: int, lowest: float, highest: float) -> TailFinding:
     """The values of an axis's line beyond the ordinary range, weighted by the midpoint rule.
 
     The mass beyond each end of the line is taken to go on falling as it did over the last
@@ -192,4 +192,4 @@ def line_tail(target: Target, line: Line, sign: int, lowest: float, highest: flo
             target.observations |= Observation.DIVERGES
         else:
             target.observations |= Observation.MASS_OUT_OF_REACH
-    return Tail.beyond(sign, top, values, probabilities)
+    return TailFinding.beyond(sign, top, values, probabilities)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from qmcstudy.estimators.arrays import Floats
-from qmcstudy.stopping.findings import Findings, Jump, Observation, Tail
+from qmcstudy.stopping.findings import Findings, Jump, Observation, TailFinding
 from qmcstudy.stopping.probes import lines, subset
 from qmcstudy.stopping.probes.events import AxisEvent, try_events
 from qmcstudy.stopping.probes.target import Target
@@ -61,7 +61,7 @@ def search_cube(
     jumps, tails = _scan_lines(target, bases, ordinary, points, for_lines)
     jumps += try_events(target, events, z, values, int(allowance * _EVENTS_PART))
 
-    def follow(sign: int, keep: int, reserve: int) -> Tail:
+    def follow(sign: int, keep: int, reserve: int) -> TailFinding:
         signed = sign * values
         cut = subset.cut_below_highest(signed, keep)
         kept = signed > cut
@@ -95,7 +95,7 @@ def _scan_lines(
     ordinary: Findings,
     points: int,
     allowance: int,
-) -> tuple[list[Jump], list[Tail]]:
+) -> tuple[list[Jump], list[TailFinding]]:
     """A small allowance makes the grids coarser, and then leaves more axes to the shared line."""
     reserve = target.left - allowance
     affordable = max(allowance // lines.LEAST_GRID_POINTS - 1, 1)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qmcstudy.estimators.arrays import Floats
-from qmcstudy.stopping.findings import Observation, Tail
+from qmcstudy.stopping.findings import Observation, TailFinding
 from qmcstudy.stopping.probes.target import REMOTE, Target
 
 #: The probes need a mass only to within a small factor, so they use few particles.
@@ -53,7 +53,7 @@ def follow_tail(
     rng: np.random.Generator,
     step: float = _FIRST_STEP,
     keep: int = SURVIVORS,
-) -> Tail:
+) -> TailFinding:
     """The tail above `top`, from particles above `cut`, until it has died out beyond a sample.
 
     The stake of a round is the probability of its cut, times the survivors' median excess over it.
@@ -90,7 +90,7 @@ def follow_tail(
                 survivors = replace(survivors, probability=probability / (1 - fall))
             break
     record(survivors.values, survivors.probability)
-    return Tail.beyond(sign, top, np.concatenate(values), np.concatenate(probabilities))
+    return TailFinding.beyond(sign, top, np.concatenate(values), np.concatenate(probabilities))
 
 
 def cut_below_highest(values: Floats, keep: int) -> float:

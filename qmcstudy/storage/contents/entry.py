@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from qmcstudy.cells import IntegrandKey
 from qmcstudy.measurements import Arrays, Measured
 from qmcstudy.runs import Runs
-from qmcstudy.storage.contents.layout import CellKey, Layout, Widening
+from qmcstudy.storage.contents.layout import AxisWidening, CellKey, Layout
 from qmcstudy.sums import Sums
 
 #: What a method knows of its own results: `cautions`, `rounding`, `certain` and `version`.
@@ -110,7 +110,7 @@ class Entry:
                 size += item.sums.records.nbytes
         yield entry
 
-    def widened(self, widen: Widening) -> "Entry":
+    def widened(self, widen: AxisWidening) -> "Entry":
         """The same entry, with the values of further swept parameters in its keys."""
         if not widen.fixed:
             return self

@@ -29,7 +29,7 @@ class Truth(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Widening:
+class AxisWidening:
     """Adds the values of further swept parameters to keys that were made without them."""
 
     #: The parameters that the keys have already, in alphabetical order.
@@ -157,7 +157,7 @@ class Layout:
     def widened(self, fixed: Mapping[str, Label]) -> "Layout":
         """The layout with an axis of one label for each of these parameters that it lacks."""
         lacking = {name: value for name, value in fixed.items() if name not in self.axes}
-        widen = Widening(self.swept, lacking)
+        widen = AxisWidening(self.swept, lacking)
         if not widen.fixed:
             return self
         return replace(

@@ -19,7 +19,13 @@ from qmcstudy.storage.contents.entry import (
     StoredSums,
 )
 from qmcstudy.storage.contents.kept_runs import KeptRuns
-from qmcstudy.storage.contents.layout import CellKey, Label, Layout, Widening, roles_given_outputs
+from qmcstudy.storage.contents.layout import (
+    AxisWidening,
+    CellKey,
+    Label,
+    Layout,
+    roles_given_outputs,
+)
 from qmcstudy.sums import Records
 
 
@@ -103,7 +109,7 @@ class LedgerState:
     def widen(self, fixed: Mapping[str, Label]) -> None:
         """Makes axes of parameters that have been fixed at these values."""
         lacking = {name: value for name, value in fixed.items() if name not in self.swept}
-        widen = Widening(self.swept, lacking)
+        widen = AxisWidening(self.swept, lacking)
         self.gained |= fixed
         if not widen.fixed:
             return

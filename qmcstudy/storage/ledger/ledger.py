@@ -14,7 +14,7 @@ from typing import Any, Self
 
 from qmcstudy.errors import InputError, StudyWarning
 from qmcstudy.storage.contents.entry import Entry
-from qmcstudy.storage.contents.layout import Widening
+from qmcstudy.storage.contents.layout import AxisWidening
 from qmcstudy.storage.contents.ledger_state import LedgerState
 from qmcstudy.storage.contents.older_identities import from_format_1
 from qmcstudy.storage.contents.study_identity import Identity
@@ -44,7 +44,7 @@ _MOST_ENTRIES_SOUGHT = 2**20
 _NUMBERS_SHOWN = 8
 
 
-class Fault(StrEnum):
+class LedgerFault(StrEnum):
     """Why an entry is not counted."""
 
     DAMAGED = "damaged"
@@ -64,7 +64,7 @@ class Ledger:
         self.format = FORMAT_VERSION
         self.exists = False
         #: The numbers of the entries that are not counted, by the reason.
-        self.faults: dict[Fault, list[int]] = {}
+        self.faults: dict[LedgerFault, list[int]] = {}
         #: As `storage.ledger.marker` describes it. It is empty if it has been lost.
         self._marker: dict[str, Any] = {}
         #: The random name that tells this store's entries from another's. Format 1 has none.
@@ -92,7 +92,7 @@ class Ledger:
             self._is_array_metadata_damaged = self.format > 1 and not is_array_whole(self.place)
             self._read_entries()
         if missing := self._missing():
-            self.faults[Fault.MISSING] = missing
+            self.faults[LedgerFault.MISSING] = missing
         if not self._store_id and self.format > 1:
             raise self._lost_marker_error()
         self._collect_identities()
@@ -106,7 +106,7 @@ class Ledger:
             listed = ", ".join(map(str, numbers[:_NUMBERS_SHOWN]))
             if len(numbers) > _NUMBERS_SHOWN:
                 listed += ", ..."
-            if fault is Fault.FOREIGN:
+            if fault is LedgerFault.FOREIGN:
                 consequence = "which another store has left here, and which are not counted"
             else:
                 consequence = "whose work counts as not done. Running the study recomputes it"
@@ -163,10 +163,10 @@ class Ledger:
     def _read_entry(self, number: int, chunk: bytes) -> None:
         document = unseal(chunk)
         if document is None:
-            self.faults.setdefault(Fault.DAMAGED, []).append(number)
+            self.faults.setdefault(LedgerFault.DAMAGED, []).append(number)
             return
         if not self._is_own(number, document):
-            self.faults.setdefault(Fault.FOREIGN, []).append(number)
+            self.faults.setdefault(LedgerFault.FOREIGN, []).append(number)
             return
         entry = decode(document)
         if _is_of_format_1(document):
@@ -182,7 +182,7 @@ class Ledger:
             state.swept = swept
         state.widen(document.get("gained", {}))
         fixed = {name: state.gained[name] for name in state.swept if name not in swept}
-        state.add(entry.widened(Widening(swept, fixed)))
+        state.add(entry.widened(AxisWidening(swept, fixed)))
 
         self._counted.append(number)
         if "replaces" in document:  # It is the last entry of a snapshot.
@@ -332,7 +332,7 @@ class Ledger:
 
     def _set_aside(self) -> None:
         """Moves the faulty entries away. They are kept, since they may be sound for some store."""
-        for fault in (Fault.DAMAGED, Fault.FOREIGN):
+        for fault in (LedgerFault.DAMAGED, LedgerFault.FOREIGN):
             for number in self.faults.get(fault, ()):
                 chunk = self.place.read(_key(number))
                 if chunk is not None:

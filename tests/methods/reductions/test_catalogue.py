@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qmcstudy as qs
-from qmcstudy.methods.reductions.catalogue import REDUCTIONS, read_label
+from qmcstudy.methods.reductions.catalogue import REDUCTIONS, read_reductions
 from tests.problems.sampling import MODEL_KEYS
 from tests.support import ASIAN, asian, assert_unbiased
 
@@ -21,8 +21,8 @@ def spread(results, label):
 
 def test_any_order_and_spelling_is_stored_under_one_label():
     for names in itertools.permutations(["Antithetic", "importance", "preintegration"]):
-        assert read_label(" + ".join(names)) == "antithetic+importance+preintegration"
-    assert read_label("none+importance+importance") == "importance"
+        assert read_reductions(" + ".join(names)) == "antithetic+importance+preintegration"
+    assert read_reductions("none+importance+importance") == "importance"
     study = asian(variance_reduction=["importance+antithetic", "antithetic+importance"])
     assert study.axes["variance_reduction"] == ("antithetic+importance",)
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import qmcstudy as qs
-from qmcstudy.methods.reductions.catalogue import read_label
+from qmcstudy.methods.reductions.catalogue import read_reductions
 from tests.problems.sampling import MODEL_KEYS
 from tests.support import ASIAN, asian, assert_near, assert_same_bits, price
 
@@ -23,8 +23,10 @@ def estimates(problem, dimension, labels, n=128, replicates=32):
 
 
 def test_it_brings_preintegration_with_it_and_refuses_importance():
-    assert read_label("expansion") == read_label("Expansion + preintegration") == EXPANSION
-    assert read_label("expansion+antithetic") == f"antithetic+{EXPANSION}"
+    assert (
+        read_reductions("expansion") == read_reductions("Expansion + preintegration") == EXPANSION
+    )
+    assert read_reductions("expansion+antithetic") == f"antithetic+{EXPANSION}"
     with pytest.raises(qs.InputError, match="'expansion' cannot be joined with 'importance'"):
         asian(variance_reduction="importance+expansion")
 

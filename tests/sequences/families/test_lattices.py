@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from qmcstudy.sequences.catalogue import points, read_sequence
 from qmcstudy.sequences.families.korobov import search_multiplier
 from qmcstudy.sequences.lattice_search import default_weights, embedded_search, fixed_search
-from qmcstudy.sequences.sequence import Request
+from qmcstudy.sequences.sequence import GeneratorRequest
 from tests.sequences.oracles import as_set, merit, radical_inverse
 
 SHIPPED = read_sequence("lattice").rule(1024).vectors[0]
@@ -61,7 +61,7 @@ def test_fibonacci_points_and_their_midpoints():
     numerators = np.outer(np.arange(34), [1, 21]) % 34
     assert np.array_equal(points("fibonacci", 2, 34, randomisation="none"), numerators / 34)
     out = np.empty((2, 34))
-    read_sequence("fibonacci").generator(Request(2, "none", 34, True))(
+    read_sequence("fibonacci").generator(GeneratorRequest(2, "none", 34, True))(
         out, np.zeros(1, np.uint64), 0
     )
     assert np.array_equal(out.T, (numerators + 0.5) / 34)
@@ -74,7 +74,7 @@ def test_a_shift_is_one_vector_and_baker_folds_it(kind):
     family, keys = read_sequence(kind), np.array([12345], np.uint64)
     plain, shifted, folded = out = np.empty((3, 3, 125))
     for tile, randomisation in zip(out, ("none", "shift", "baker"), strict=True):
-        family.generator(Request(3, randomisation, 125))(tile, keys, 0)
+        family.generator(GeneratorRequest(3, randomisation, 125))(tile, keys, 0)
     assert np.ptp((shifted - plain) % 1, axis=1).max() < 1e-15
     assert np.abs(folded - (1 - np.abs(2 * shifted - 1))).max() < 1e-15
 

@@ -7,7 +7,7 @@ from qmcstudy.sequences.binary_net import net_generator
 from qmcstudy.sequences.catalogue import points, read_sequence
 from qmcstudy.sequences.families.sobol import sobol_matrices
 from qmcstudy.sequences.keys import replicate_keys
-from qmcstudy.sequences.sequence import Request
+from qmcstudy.sequences.sequence import GeneratorRequest
 from tests.sequences.oracles import WORD, draw, mix_high, stream, strength
 
 
@@ -18,7 +18,7 @@ def plain(dimension, n, start=0, sequence="sobol"):
 def replicated(randomisation, dimension, n, replicates):
     keys = replicate_keys(3, "sobol", randomisation, range(replicates))
     out = np.empty((dimension, replicates * n))
-    read_sequence("sobol").generator(Request(dimension, randomisation))(out, keys, 0)
+    read_sequence("sobol").generator(GeneratorRequest(dimension, randomisation))(out, keys, 0)
     return out.reshape(dimension, replicates, n)
 
 

@@ -10,14 +10,14 @@ from scipy import stats
 
 from qmcstudy.sequences.catalogue import points, read_sequence
 from qmcstudy.sequences.keys import replicate_keys
-from qmcstudy.sequences.sequence import Request
+from qmcstudy.sequences.sequence import GeneratorRequest
 from tests.sequences.oracles import as_set
 
 
 def hypercubes(dimension, n, count, replicates):
     out = np.empty((dimension, replicates * count))
     keys = replicate_keys(2, "latin-hypercube", "none", range(replicates))
-    read_sequence("latin-hypercube").generator(Request(dimension, "none", n))(out, keys, 0)
+    read_sequence("latin-hypercube").generator(GeneratorRequest(dimension, "none", n))(out, keys, 0)
     return out.reshape(dimension, replicates, count)
 
 

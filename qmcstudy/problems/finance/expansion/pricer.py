@@ -11,7 +11,7 @@ import numpy as np
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import Stage, linear_combination
 from qmcstudy.paths.motion import Motion
-from qmcstudy.problems.finance.conditional_means import Claim, Line
+from qmcstudy.problems.finance.conditional_means import Claim, ConditionalPrices
 from qmcstudy.problems.finance.conditional_pricer import ConditionalPricer
 from qmcstudy.problems.finance.expansion import taylor
 from qmcstudy.problems.finance.expansion.average import Average, Split
@@ -101,7 +101,7 @@ class ExpansionPricer(ConditionalPricer):
         prices = average.model.driven_prices(driver, terms.calendar)
         if terms.today:
             prices = prices.with_today(terms.model.spots)
-        line = Line.along(terms, prices, self._move)
+        line = ConditionalPrices.along(terms, prices, self._move)
         split, moments = _expand(average, self._design)
         of_claim = taylor.of_cash if claim.pays == "cash" else taylor.of_vanilla
         polynomial = of_claim(split, terms.sign, self._design.order)
