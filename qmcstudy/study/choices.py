@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from qmcstudy.cells import IntegrandKey, Method, Setting
 from qmcstudy.errors import InputError
@@ -14,7 +13,7 @@ from qmcstudy.problems.problem import Problem
 from qmcstudy.problems.user.function_specification import FunctionSpecification
 from qmcstudy.study.axes import Label
 from qmcstudy.study.definitions import Definitions
-from qmcstudy.study.grid import lacking
+from qmcstudy.study.grid import GridAxes, lacking
 
 
 @dataclass
@@ -26,17 +25,19 @@ class Choices:
 
 
 def choose_methods(
-    definitions: Definitions, named: Mapping[str, Any], own_dimensions: Mapping[str, int]
+    definitions: Definitions, grid: GridAxes, own_dimensions: Mapping[str, int]
 ) -> Choices:
     """`own_dimensions` has those that some of a suite's problems state, by their labels."""
     found = Choices()
-    settings = _settings(definitions, named, own_dimensions)
+    settings = _settings(definitions, grid, own_dimensions)
     for dimension, values in sorted(settings, key=lambda each: each[0]):
         label = definitions.member(values)
         try:
-            _add(found, definitions, named, Setting(dimension, values))
+            _add(found, definitions, grid, Setting(dimension, values))
         except InputError as error:
-            raise InputError(f"problem {quote(label)}: {error}") if label else error from None
+            if not label:
+                raise
+            raise InputError(f"problem {quote(label)}: {error}") from None
     if not found.integrands:
         (_, method), reason = next(iter(found.skipped.items()))
         raise InputError(f"[grid] {method} does not apply: {reason}. Choose another method.")
@@ -44,10 +45,10 @@ def choose_methods(
 
 
 def _settings(
-    definitions: Definitions, named: Mapping[str, Any], own_dimensions: Mapping[str, int]
+    definitions: Definitions, grid: GridAxes, own_dimensions: Mapping[str, int]
 ) -> Iterator[tuple[int, tuple[Label, ...]]]:
     for values, specification in definitions.specifications.items():
-        implied, dimensions = specification.problem.implied_dimension, named["dimension"]
+        implied, dimensions = specification.problem.implied_dimension, grid.dimensions
         implied = own_dimensions.get(definitions.member(values), implied)
         if implied and (definitions.suite or not dimensions):
             dimensions = (implied,)
@@ -56,22 +57,20 @@ def _settings(
         yield from ((dimension, values) for dimension in dimensions)
 
 
-def _add(
-    found: Choices, definitions: Definitions, named: Mapping[str, Any], setting: Setting
-) -> None:
+def _add(found: Choices, definitions: Definitions, grid: GridAxes, setting: Setting) -> None:
     """Add one integral's methods. A suite skips what would be an error in a single problem."""
     with where(f"[grid] dimension {setting.dimension}"):
         definitions.problem(setting).check(setting.dimension)
     name = _name(definitions, setting)
-    for construction in _constructions(found, definitions, named, setting):
-        for reduction in named["variance_reduction"]:
+    for construction in _constructions(found, definitions, grid, setting):
+        for reduction in grid.variance_reductions:
             key = IntegrandKey(Method(construction, reduction), setting)
             integrand = definitions.integrand(key)
             if reason := integrand.refusal():
                 found.skipped[name, reduction] = reason
                 continue
             try:
-                integrand.check(named["n"][-1])
+                integrand.check(grid.sizes[-1])
             except InputError as error:
                 if not definitions.suite or reduction == PLAIN:
                     raise InputError(f"[grid]: {error}") from None
@@ -85,12 +84,12 @@ def _name(definitions: Definitions, setting: Setting) -> str:
 
 
 def _constructions(
-    found: Choices, definitions: Definitions, named: Mapping[str, Any], setting: Setting
+    found: Choices, definitions: Definitions, grid: GridAxes, setting: Setting
 ) -> list[str]:
     """The distinct labels under which the grid's constructions are stored for one integral."""
     problem = definitions.problem(setting)
     is_users = isinstance(definitions.specification(setting), FunctionSpecification)
-    asked = named["construction"] or {default_construction(problem): None}
+    asked = grid.constructions or {default_construction(problem): None}
     labels: dict[str, None] = {}
     for construction, own in asked.items():
         try:

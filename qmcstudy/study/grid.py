@@ -1,12 +1,15 @@
-"""The axes of [grid] that every study has."""
+"""Reading [grid] and [stop]."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self, TypeVar
 
-from qmcstudy.cells import Points
+from qmcstudy.cells import AXES, Points
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.names import nearest, quote
+from qmcstudy.inputs.code.labelled_function import OwnFunction
+from qmcstudy.inputs.names import nearest, printable, quote
 from qmcstudy.inputs.numbers import real
 from qmcstudy.inputs.parameters import match_keys, where
 from qmcstudy.methods.constructions import CONSTRUCTIONS
@@ -14,29 +17,71 @@ from qmcstudy.methods.reductions.catalogue import PLAIN
 from qmcstudy.sequences.sequence import MAX_DIMENSION, MAX_POINTS, RANDOMISATIONS, Sequence
 from qmcstudy.study import axes
 
+Value = TypeVar("Value")
+#: Methods by label. A built-in one has None, and one of the user's has its function.
+Methods = dict[str, OwnFunction | None]
+
 
 class MissingAxis(InputError):
     """The grid lacks an axis that has no default."""
 
 
-def take_named_axes(grid: dict[str, Any], folder: Path | None) -> dict[str, Any]:
-    """Take the axes that every study has out of the grid. None stands for "whatever suits"."""
-    if "n" not in grid:
-        raise lacking(grid, "n", '"2^8..2^16"')
-    readers: dict[str, tuple[Any, Any]] = {
-        "sequence": ("sobol", lambda value: axes.sequences(value, folder)),
-        "randomisation": (None, lambda value: axes.methods(value, RANDOMISATIONS, folder)),
-        "construction": (None, lambda value: axes.methods(value, CONSTRUCTIONS, folder)),
-        "variance_reduction": (PLAIN, axes.variance_reductions),
-        "dimension": (None, lambda value: axes.sizes(value, MAX_DIMENSION)),
-        "n": (None, lambda value: axes.sizes(value, MAX_POINTS)),
-    }
-    named = {}
-    for axis, (default, read) in readers.items():
-        value = grid.pop(axis, default)
-        with where(f"[grid] {axis}"):
-            named[axis] = None if value is None and default is None and axis != "n" else read(value)
-    return named
+@dataclass(frozen=True)
+class GridAxes:
+    """An axis that is None was left out, so each sequence or problem takes its own default."""
+
+    sequences: dict[str, Sequence]
+    randomisations: Methods | None
+    constructions: Methods | None
+    variance_reductions: tuple[str, ...]
+    dimensions: tuple[int, ...] | None
+    sizes: tuple[int, ...]
+    #: The other keys, which are parameters of the problem, with their values as they were given.
+    swept: dict[str, list[Any]]
+
+    @classmethod
+    def read(cls, table: object, folder: Path | None) -> Self:
+        with where("[grid]"):
+            grid = match_keys(table, [*AXES, "n"], others=True)
+        if "n" not in grid:
+            raise lacking(grid, "n", '"2^8..2^16"')
+
+        def take(key: str, read: Callable[[Any], Value], default: str | None = None) -> Value:
+            with where(f"[grid] {printable(key)}"):
+                return read(grid.pop(key, default))
+
+        def optional(key: str, read: Callable[[Any], Value]) -> Value | None:
+            return take(key, lambda value: None if value is None else read(value))
+
+        return cls(
+            take("sequence", lambda value: axes.sequences(value, folder), "sobol"),
+            optional("randomisation", lambda value: axes.methods(value, RANDOMISATIONS, folder)),
+            optional("construction", lambda value: axes.methods(value, CONSTRUCTIONS, folder)),
+            take("variance_reduction", axes.variance_reductions, PLAIN),
+            optional("dimension", lambda value: axes.sizes(value, MAX_DIMENSION)),
+            take("n", lambda value: axes.sizes(value, MAX_POINTS)),
+            swept={key: take(key, axes.entries) for key in list(grid)},
+        )
+
+    def own_methods(self) -> dict[tuple[str, str], OwnFunction]:
+        """The user's randomisations and constructions, by axis and label."""
+        by_axis = {"randomisation": self.randomisations, "construction": self.constructions}
+        return {
+            (axis, label): function
+            for axis, methods in by_axis.items()
+            for label, function in (methods or {}).items()
+            if function
+        }
+
+    def integrand_count(self) -> int:
+        """For one problem, before any method is skipped."""
+        given = (
+            self.constructions,
+            self.variance_reductions,
+            self.dimensions,
+            *self.swept.values(),
+        )
+        return math.prod(len(values) for values in given if values)
 
 
 def typo(grid: Mapping[str, Any], required: str) -> str | None:

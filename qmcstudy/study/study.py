@@ -8,37 +8,59 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from qmcstudy.cells import AXES, Cell, IntegrandKey, Method, Setting
+from qmcstudy.cells import Cell, IntegrandKey, Setting
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import printable, quote
 from qmcstudy.inputs.numbers import by_quantity, size, whole_between
-from qmcstudy.inputs.parameters import listed, match_keys, where
+from qmcstudy.inputs.parameters import listed, where
 from qmcstudy.methods.integrand import Integrand
 from qmcstudy.problems.derivatives.steps import read_steps
 from qmcstudy.problems.protocols import MayBeSlow
 from qmcstudy.problems.specification import Specification
 from qmcstudy.problems.user.call_policy import CallPolicy
 from qmcstudy.sequences.catalogue import MAX_SEED
-from qmcstudy.study import axes
 from qmcstudy.study.axes import Label
 from qmcstudy.study.choices import choose_methods
 from qmcstudy.study.costly_truths import STUDY_ALLOWANCE_SECONDS, costly_truths
 from qmcstudy.study.definitions import Definitions
 from qmcstudy.study.display import html_table, text_table
 from qmcstudy.study.exclusions import axes_in_use, without_excluded
-from qmcstudy.study.grid import lacking, pair_up, read_stop, take_named_axes, typo
+from qmcstudy.study.grid import GridAxes, lacking, pair_up, read_stop, typo
 from qmcstudy.study.limits import MAX_CELLS, MAX_ENTRIES, MAX_REPLICATES
 from qmcstudy.study.samples import sample_own_methods
 from qmcstudy.study.statistics_table import StatisticsTable
 from qmcstudy.study.study_warnings import input_warnings, study_warnings
 from qmcstudy.study.suite_table import as_tables
-from qmcstudy.study.sweep import read_sweep, with_all_derivatives
+from qmcstudy.study.sweep import Sweep, read_sweep, with_all_derivatives
 
 if TYPE_CHECKING:
     from pandas import DataFrame  # Workers import this module, and need no pandas.
 
 PathName = str | os.PathLike[str]
 Truths = dict[Setting, tuple[dict[str, float], dict[str, float]]]
+
+
+#: Beyond this many, the methods that are skipped are only counted.
+_MOST_SKIPS_NAMED = 8
+#: A printed axis with more labels than the first number shows only the second, and its last.
+_MOST_LABELS_SHOWN, _LEADING_LABELS = 12, 9
+
+
+def _check_cell_count(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(
+            f"the grid has {cells:,} cells, and the limit is {MAX_CELLS:,}. Split the study."
+        )
+
+
+def _read_problems(tables: Any, grid: GridAxes, folder: Path | None) -> Sweep:
+    try:
+        return read_sweep(tables, grid.swept, folder)
+    except InputError:
+        # A misspelt `dimension` is taken for a parameter, and that is the likelier cause.
+        if grid.dimensions is None and typo(grid.swept, "dimension"):
+            raise lacking(grid.swept, "dimension", "16") from None
+        raise
 
 
 class Study:
@@ -103,46 +125,23 @@ class Study:
         self.calls = policy.given()
         with where("derivatives"):
             self.derivatives = {} if derivatives is None else read_steps(derivatives)
-        with where("[grid]"):
-            swept = match_keys(grid, [*AXES, "n"], others=True)
-        named = take_named_axes(swept, base)
-        for key in swept:
-            with where(f"[grid] {printable(key)}"):
-                swept[key] = axes.entries(swept[key])
-        self.sizes: tuple[int, ...] = named["n"]
-        pairs, self.skipped = pair_up(named["sequence"], named["randomisation"])
-        suite = isinstance(tables, list | tuple)
-        lengths = [
-            pairs,
-            *(named[axis] or [None] for axis in (*Method._fields, "dimension")),
-            *swept.values(),
-        ]
-        if (cells := math.prod(map(len, lengths)) * (len(tables) if suite else 1)) > MAX_CELLS:
-            raise InputError(
-                f"the grid has {cells:,} cells, and the limit is {MAX_CELLS:,}. Split the study."
-            )
-
-        try:
-            sweep = read_sweep(tables, swept, base)
-        except InputError:
-            if named["dimension"] is None and typo(swept, "dimension"):
-                raise lacking(swept, "dimension", "16") from None
-            raise
+        grid_axes = GridAxes.read(grid, base)
+        self.sizes = grid_axes.sizes
+        pairs, self.skipped = pair_up(grid_axes.sequences, grid_axes.randomisations)
+        is_suite = isinstance(tables, list | tuple)
+        _check_cell_count(
+            len(pairs) * grid_axes.integrand_count() * (len(tables) if is_suite else 1)
+        )
+        sweep = _read_problems(tables, grid_axes, base)
         with where("derivatives"):
             sweep = with_all_derivatives(sweep, self.derivatives)
-        own = {
-            (axis, k): f
-            for axis in ("randomisation", "construction")
-            for k, f in (named[axis] or {}).items()
-            if f
-        }
         self.definitions = Definitions(
             seed,
-            named["sequence"],
+            grid_axes.sequences,
             sweep.specifications,
             swept=tuple(sorted(sweep.axes)),
-            suite=suite,
-            own=own,
+            suite=is_suite,
+            own=grid_axes.own_methods(),
             effort=self._replicates * self.sizes[-1],
             statistics=self.statistics_table.statistics,
             calls=policy,
@@ -150,17 +149,18 @@ class Study:
         with where("[statistics]"):
             for specification in self.definitions.members().values():
                 self.statistics_table.check(specification)
-        self._choices = choose_methods(self.definitions, named, sweep.dimensions)
+
+        self._choices = choose_methods(self.definitions, grid_axes, sweep.dimensions)
         integrands = self._choices.integrands
         self.skipped += self._choices.skipped
         self._cells = tuple(
             Cell(points, each.method, each.setting) for points in pairs for each in integrands
         )
         self.axes: dict[str, tuple[Label, ...]] = {
-            "sequence": tuple(named["sequence"]),
+            "sequence": tuple(grid_axes.sequences),
             "randomisation": tuple(dict.fromkeys(points.randomisation for points in pairs)),
             "construction": tuple(dict.fromkeys(each.method.construction for each in integrands)),
-            "variance_reduction": named["variance_reduction"],
+            "variance_reduction": grid_axes.variance_reductions,
             "dimension": tuple(sorted({each.setting.dimension for each in integrands})),
             **sweep.axes,
         }
@@ -261,7 +261,10 @@ class Study:
             for (name, method), reason in self._choices.skipped.items()
         ]
         found = study_warnings(self.definitions, self._cells, self.asked_sizes)
-        return [*found, *self._choices.warnings, *skipped[:8]]
+        if len(skipped) > _MOST_SKIPS_NAMED:
+            more = len(skipped) - _MOST_SKIPS_NAMED
+            skipped[_MOST_SKIPS_NAMED:] = [f"{more:,} more pairs are skipped, which `plan` names."]
+        return [*found, *self._choices.warnings, *skipped]
 
     def warnings_for_answer(self, chosen: Cell, n: int) -> list[str]:
         """Those of `warnings` that still matter if only one cell is used, at this n."""
@@ -279,7 +282,9 @@ class Study:
         members = self.definitions.members().values()
         roles = {name: role for each in members for name, role in self.roles(each).items()}
         quantities = len(roles.keys() | {"value"})
-        per_entry = quantities * (1 + quantities * ("control" in roles.values()))
+        per_entry = quantities
+        if "control" in roles.values():  # which adds the covariances
+            per_entry += quantities**2
         statistics = self.integrand(self._cells[0]).statistics.values()
         per_entry += len(statistics) * max((each.detail_count for each in statistics), default=0)
         shape = [*map(len, self.axes.values()), len(self.sizes), self._replicates, per_entry]
@@ -308,7 +313,9 @@ class Study:
     def _rows(self) -> list[tuple[str, str]]:
         def shown(values: tuple[Label, ...]) -> str:
             texts = [printable(value) for value in values]
-            return ", ".join(texts if len(texts) <= 12 else [*texts[:9], "...", texts[-1]])
+            if len(texts) > _MOST_LABELS_SHOWN:
+                texts = [*texts[:_LEADING_LABELS], "...", texts[-1]]
+            return ", ".join(texts)
 
         members = self.definitions.members().values()
         moved = tuple(dict.fromkeys(label for each in members for label in each.steps))
