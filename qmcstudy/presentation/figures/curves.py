@@ -57,6 +57,8 @@ class Plot:
     first_spare_style: int = 0
     share_x: bool = True
     share_y: bool = True
+    #: Whether y is in a quantity's own units, so that different quantities cannot share its range.
+    has_units: bool = False
     #: Whether the ticks below are names, which need more room than numbers.
     has_named_ticks: bool = False
     #: The axes that have a panel for each label. If None, `default_facet` chooses them.

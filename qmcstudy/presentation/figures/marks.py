@@ -72,10 +72,24 @@ def level_ticks(ax: Axes, axis: str, labels: list[Any]) -> None:
 def line_with_bars(
     ax: Axes, x: Floats, y: Floats, low: Floats, high: Floats, style: Style
 ) -> Line2D:
-    """Draw the points that are finite, each with a bar from `low` to `high`."""
+    """Draw the points that are finite, each with a bar from `low` to `high`.
+
+    An infinite end is an arrowhead at the edge of the panel.
+    """
     keep = np.isfinite(y)
     colour = style["color"]
-    ax.vlines(x[keep], low[keep], high[keep], color=colour, linewidth=1, alpha=0.6)
+    bottoms, tops = (np.where(np.isinf(ends), y, ends)[keep] for ends in (low, high))
+    ax.vlines(x[keep], bottoms, tops, color=colour, linewidth=1, alpha=0.6)
+    for ends, edge in ((low, 0), (high, 1)):
+        for at in np.flatnonzero(keep & np.isinf(ends)):
+            ax.annotate(
+                "",
+                xy=(x[at], edge),
+                xycoords=ax.get_xaxis_transform(),
+                xytext=(x[at], y[at]),
+                textcoords="data",
+                arrowprops={"arrowstyle": "->", "color": colour, "alpha": 0.6, "shrinkA": 0},
+            )
     for ends in (low, high):
         ax.plot(x[keep], ends[keep], color=colour, linestyle="", marker="_", alpha=0.8)
     return ax.plot(x[keep], y[keep], **style)[0]

@@ -7,7 +7,7 @@ Matplotlib's constrained layout, and were chosen by eye.
 import math
 import textwrap
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
@@ -168,6 +168,8 @@ def lay_out(
 ) -> Drawing:
     """Fill a figure with, from the top: the title, the panels, the legend and any footnote."""
     several = len(panels) > 1
+    if plot.has_units and len({panel[0].labels.get("quantity") for panel in panels}) > 1:
+        plot = replace(plot, share_y=False)
     characters = _characters_in(width - 2 * _RIGHT_MARGIN)
     grid = _Grid.of(plot, panels, width)
     entries = legend_entries(plot, panels, facet, max(characters - _BESIDE_A_NAME, 12))

@@ -163,6 +163,7 @@ def convergence(
         title=plot_title(results),
         legend_title=f"rate ± {number_formats.percent(level)} interval",
         first_spare_style=styles.first_spare,
+        has_units=True,
     )
 
 
