@@ -10,7 +10,7 @@ from qmcstudy.estimators.statistics.catalogue import STATISTICS
 from qmcstudy.estimators.statistics.statistic import Statistic
 from qmcstudy.inputs.code.changes import identify
 from qmcstudy.inputs.code.loading import Loader
-from qmcstudy.inputs.names import choose, quote, suggest
+from qmcstudy.inputs.names import choose, find, quote, suggest
 from qmcstudy.inputs.parameters import match_keys, where
 from qmcstudy.problems.protocols import HasJacobian, HasStatistics
 from qmcstudy.problems.specification import Specification
@@ -18,6 +18,13 @@ from qmcstudy.study.axes import check_label
 
 MAX_STATISTICS = 256
 _EXAMPLE = 'var = { kind = "quantile", level = 0.99 }'
+#: What to write for the names that risk measures go by. Their spelling would suggest other kinds.
+_RISK_MEASURES = {
+    "var": "'quantile' for value at risk, or 'variance'",
+    "value-at-risk": "'quantile'",
+    "cvar": "'shortfall'",
+    "es": "'shortfall'",
+}
 
 
 @dataclass(frozen=True)
@@ -92,4 +99,7 @@ def _read_statistic(entry: object) -> Statistic:
         raise InputError(
             f"it needs a kind, as in {_EXAMPLE}. Choose from: {', '.join(STATISTICS)}."
         )
-    return STATISTICS[choose(keys.pop("kind"), STATISTICS, "statistic")].read(keys)
+    kind = keys.pop("kind")
+    if measure := find(kind, _RISK_MEASURES):
+        raise InputError(f"unknown statistic {quote(kind)}. Write {_RISK_MEASURES[measure]}.")
+    return STATISTICS[choose(kind, STATISTICS, "statistic")].read(keys)

@@ -4,6 +4,7 @@ import copy
 import math
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -147,8 +148,9 @@ class Study:
             calls=policy,
         )
         with where("[statistics]"):
-            for specification in self.definitions.members().values():
-                self.statistics_table.check(specification)
+            for label, specification in self.definitions.members().items():
+                with where(f"problem {quote(label)}") if label else nullcontext():
+                    self.statistics_table.check(specification)
 
         self._choices = choose_methods(self.definitions, grid_axes, sweep.dimensions)
         integrands = self._choices.integrands

@@ -123,6 +123,20 @@ def test_a_function_of_the_means_is_what_derive_gives(results):
     np.testing.assert_allclose(derived.sel(quantity="again"), derived.sel(quantity="ratio"), 1e-12)
 
 
+def test_a_function_of_the_means_outlives_a_study_that_adds_replicates_without_it(tmp_path):
+    first = qs.run(study({"ratio": STATISTICS["ratio"]}, replicates=4), tmp_path)
+    qs.run(study({}, replicates=8), tmp_path)
+    kept = qs.open_results(tmp_path)["estimate"].sel(quantity="ratio").dropna("replicate")
+    np.testing.assert_array_equal(kept, first["estimate"].sel(quantity="ratio"))
+
+
+def test_a_statistic_that_does_not_fit_one_problem_of_a_suite_names_that_problem():
+    suite = [ASIAN | {"label": "hedged", "greeks": ["delta"]}, ASIAN | {"label": "bare"}]
+    table = {"a": {"kind": "variance", "of": "delta"}}
+    with pytest.raises(qs.InputError, match=r"problem 'bare'.*no such quantity"):
+        qs.Study(suite, {"dimension": 4, "n": 64}, statistics=table)
+
+
 def test_a_function_of_unknown_means_gets_no_exact_value():
     table = {"positive": lambda q: np.where(q["value"] > 0, q["value"], 0.0)}
     found = qs.run(
@@ -183,6 +197,8 @@ def test_preintegration_is_skipped_with_its_reason():
         ({"a": {"kind": "quantile", "level": 99}}, "'a': level: should be less than 1"),
         ({"a": {"kind": "quantile"}}, "level: this key is required"),
         ({"a": {"level": 0.9}}, "needs a kind"),
+        ({"a": {"kind": "VaR", "level": 0.9}}, "Write 'quantile' for value at risk"),
+        ({"a": {"kind": "CVaR", "level": 0.9}}, "Write 'shortfall'"),
         ({"value": "variance"}, "has a quantity 'value'"),
         ({"a": {"kind": "variance", "of": "valeu"}}, "Did you mean 'value'"),
         ({"a": "variance", "b": {"kind": "variance", "of": "a"}}, "no value at each point"),

@@ -41,6 +41,7 @@ class _EstimateArrays:
         self._axes = axes
         self._planned = planned
         self._is_of_several_studies = len(layouts) > 1
+        self._replicate_counts = {layout.replicates for layout in (*state.history, *layouts)}
         self._studies_of_failed: dict[CellKey, list[Layout]] = {key: [] for key in state.failures}
         for layout in (*state.history, *layouts):
             for key in self._studies_of_failed.keys() & layout.cells:
@@ -95,13 +96,17 @@ class _EstimateArrays:
             self._add_totals(key, sizes, columns, totals)
 
     def add_functions_of_means(self, key: CellKey) -> None:
+        """A later study may have added replicates without them, so the most that have them show."""
         axes, position = self._axes, self._axes.position(key.cell)
         derived = [name for name, role in axes.roles.items() if role == "derived"]
         for name, (at, n) in itertools.product(derived, enumerate(axes.sizes)):
-            count = int(self._planned[position][at])
-            values = stored_values(self._state, key, name, n, count)
-            if values is not None:
-                self._estimate[position][axes.quantity_index[name], at, :count] = values
+            planned = int(self._planned[position][at])
+            fewer = (count for count in self._replicate_counts if count < planned)
+            for count in (planned, *sorted(fewer, reverse=True)):
+                values = stored_values(self._state, key, name, n, count)
+                if values is not None:
+                    self._estimate[position][axes.quantity_index[name], at, :count] = values
+                    break
 
     def _size_slice(self, sizes: list[int]) -> slice:
         return slice(self._axes.size_index[sizes[0]], self._axes.size_index[sizes[-1]] + 1)
