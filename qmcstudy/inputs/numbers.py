@@ -71,6 +71,12 @@ def _spelled_number_or_fraction(text: str) -> Fraction | None:
 def real(value: object) -> float:
     """Return `value` as a finite real number. As text, it may be a fraction such as "1/4"."""
     number = _spelled_number_or_fraction(value) if isinstance(value, str) else value
+    if hasattr(value, "index") and hasattr(value, "to_numpy"):
+        # Its labels would be ignored, so two tables in different orders would be mismatched.
+        raise InputError(
+            f"a {type(value).__name__} has labels, which are not read here. "
+            "Put its entries in order, and give its `.to_numpy()`."
+        )
     if isinstance(number, bool) or not isinstance(number, Real):
         raise InputError(f"expected a number, not {quote(value)}.")
     try:

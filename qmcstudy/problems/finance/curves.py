@@ -11,9 +11,9 @@ from pydantic import BeforeValidator
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import find
 from qmcstudy.inputs.numbers import real
-from qmcstudy.inputs.parameters import is_list, listed, match_keys, where
+from qmcstudy.inputs.parameters import is_list, match_keys, where
 from qmcstudy.kernels.jit import Floats
-from qmcstudy.problems.finance.times import read_increasing_times
+from qmcstudy.problems.finance.times import column_entries, read_increasing_times
 
 _MAX_KNOTS = 2**14
 #: Derived forward values are rounded to this many digits, so that a flat curve comes out flat.
@@ -98,10 +98,10 @@ def _read_level(value: Any, forms: Mapping[str, Conversion]) -> Level:
             f"and the forward value up to each. Or give {' or '.join(forms)} for those times."
         )
     with where("times"):
-        times = read_increasing_times(_entries(table.pop("times")), _MAX_KNOTS)
+        times = read_increasing_times(table.pop("times"), _MAX_KNOTS)
     ((form, given),) = table.items()
     with where(form):
-        numbers = tuple(map(real, _entries(given)))
+        numbers = tuple(map(real, column_entries(given)))
         if len(numbers) != len(times):
             raise InputError(f"there are {len(numbers)} for {len(times)} times. Give one for each.")
         if form in forms:
@@ -111,11 +111,6 @@ def _read_level(value: Any, forms: Mapping[str, Conversion]) -> Level:
             "times", "each value holds up to its time, so the first must be above 0."
         )
     return Curve(times, numbers) if len(set(numbers)) > 1 else numbers[0]
-
-
-def _entries(column: Any) -> list[Any]:
-    """A curve's column may also be a pandas Series or Index."""
-    return listed(column.to_numpy() if hasattr(column, "to_numpy") else column)
 
 
 def _forward_values(

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator
 
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.names import choose
+from qmcstudy.inputs.names import choose, find, quote
 from qmcstudy.inputs.parameters import Parameters, Real, listed
 from qmcstudy.kernels.stages import Stage, linear_combination
 from qmcstudy.problems.cell_warning import CellWarning
@@ -55,7 +55,18 @@ GREEKS = {
 }
 
 
+#: Well-known Greeks that follow from `derivatives` instead, each with the key to move.
+_KEYS_OF_OTHER_GREEKS = {"rho": "interest_rate", "theta": "maturity"}
+
+
 def _read_names(value: Any) -> tuple[str, ...]:
+    for name in listed(value):
+        if other := find(name, _KEYS_OF_OTHER_GREEKS):
+            raise InputError(
+                f"unknown Greek {quote(name)}. Choose from: {', '.join(GREEKS)}. For another "
+                f"sensitivity, write derivatives = {{ {_KEYS_OF_OTHER_GREEKS[other]} = 0.001 }} "
+                "above [problem]."
+            )
     return tuple(dict.fromkeys(choose(name, GREEKS, "Greek") for name in listed(value)))
 
 

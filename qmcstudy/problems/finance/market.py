@@ -18,12 +18,14 @@ from qmcstudy.problems.finance.calendar import Calendar
 from qmcstudy.problems.finance.curves import Level, Rate, integral, values_of
 from qmcstudy.problems.finance.models.catalogue import DEFAULT_MODEL, MODELS
 from qmcstudy.problems.finance.models.model import Model
-from qmcstudy.problems.finance.times import MAX_YEARS, TIME_ROUNDING, Dates, Time, read_dates
+from qmcstudy.problems.finance.times import MAX_YEARS, Dates, Time, read_dates
 from qmcstudy.problems.protocols import HasPath, HasRareEvents, RareEvent
 from qmcstudy.problems.table_parts import PartTypes, fields_of
 
 #: exp of this is far from overflow, and far past any sensible rate times maturity.
 _MAX_GROWTH = 100.0
+#: The last date may pass the maturity by this share, as it can in single precision.
+_DATE_ROUNDING = 1e-6
 
 
 def _model_name(value: Any) -> str:
@@ -55,12 +57,12 @@ class Schedule(Parameters):
 
     @model_validator(mode="after")
     def _ends_by_maturity(self) -> Self:
-        if self.dates and self.dates[-1] > self.maturity * (1 + TIME_ROUNDING):
+        if self.dates and self.dates[-1] > self.maturity * (1 + _DATE_ROUNDING):
             raise InputError.about(
                 "dates",
-                f"the last, {self.dates[-1]:g}, is after the maturity of {self.maturity:g}. Dates "
-                "are times in years: leave the maturity out, or raise it. For a number of even "
-                "dates, set `dimension` in [grid] instead.",
+                f"the last, {self.dates[-1]:.8g}, is after the maturity of {self.maturity:.8g}. "
+                "Dates are times in years: leave the maturity out, or raise it. For a number of "
+                "even dates, set `dimension` in [grid] instead.",
             )
         return self
 

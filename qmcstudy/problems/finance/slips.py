@@ -24,8 +24,17 @@ def _percentages(parts: TableParts) -> Iterator[str]:
     for key, least in _LIKELY_PERCENTAGES.items():
         if key not in parts.given:
             continue
-        largest = max(values_of(*listed(parts.value(key))), key=abs)
-        if abs(largest) >= least:
+        levels = listed(parts.value(key))
+        largest = max(values_of(*levels), key=abs)
+        if abs(largest) < least:
+            continue
+        if any(isinstance(level, Curve) and largest in level.values for level in levels):
+            # A forward value may have been derived, and so need not be a number that was typed.
+            yield (
+                f"{key}: this curve has a forward value of {100 * largest:,g}% a year. Its "
+                "numbers are read as fractions, so for 5% write 0.05, and for 97% write 0.97."
+            )
+        else:
             yield (
                 f"{key} = {largest:g} means {100 * largest:,g}% a year. "
                 f"For {largest:g}%, write {largest / 100:g}."

@@ -23,8 +23,9 @@ def tail_warning(model: Model, calendar: Calendar) -> CellWarning | None:
     if log_moment < _HARMLESS_LOG_MOMENT:
         return None
     least = round(math.exp(min(log_moment, _LOG_MOMENT_CAP)))
+    ratio = f"{least:,.3g}" if log_moment <= _LOG_MOMENT_CAP else f"over {least:.0e}"
     text = (
-        f"the price's variance is {least:,.3g} times its squared mean, so with fewer points than "
+        f"the price's variance is {ratio} times its squared mean, so with fewer points than "
         f"that, estimates run low and error bars are too narrow. {_REMEDY}"
     )
     return CellWarning(WarningKind.HEAVY_TAIL, text, below=least)

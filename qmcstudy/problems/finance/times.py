@@ -50,8 +50,13 @@ def read_time(value: Any) -> float:
     return real(value)
 
 
+def column_entries(column: Any) -> list[Any]:
+    """Times, and the values that go with them, may also be a pandas Series or Index."""
+    return listed(column.to_numpy() if hasattr(column, "to_numpy") else column)
+
+
 def read_increasing_times(value: Any, most: int) -> tuple[float, ...]:
-    entries = listed(value)
+    entries = column_entries(value)
     if not 1 <= len(entries) <= most:
         raise InputError(f"give from 1 to {most:,} times, in years.")
     times = tuple(map(read_time, entries))

@@ -1,5 +1,7 @@
 import re
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import qmcstudy as qs
@@ -19,6 +21,11 @@ def warnings_of(kind, **keys):
     [
         ("asian", {"dates": 12}, "one date, 12 years from today.*`dimension`"),
         ("asian", {"interest_rate": 5}, "500% a year"),
+        (
+            "asian",
+            {"interest_rate": {"times": [1, 2], "discount_factors": [97, 94]}},
+            "forward value of -457.471% a year.*write 0.97",
+        ),
         ("asian", {"maturity": 90, "volatility": 0.05}, "90 years from today"),
         ("european", {"interest_rate": {"times": [182, 365], "values": [0.01, 0.02]}}, "in years"),
         ("european", {"volatility": {"times": [3, 6, 12], "values": [0.1, 0.2, 0.3]}}, "in years"),
@@ -44,3 +51,32 @@ def test_a_likely_slip_gets_one_warning_that_says_how_it_was_read(kind, keys, re
 )
 def test_an_ordinary_contract_gets_none(kind, keys):
     assert warnings_of(kind, **keys) == []
+
+
+@pytest.mark.parametrize("dates", [np.float32([0.1, 0.3]), pd.Series([0.1, 0.3])])
+def test_dates_may_be_in_single_precision_or_a_column_of_a_table(dates):
+    def price(dates):
+        problem = {"kind": "asian", **option_keys(dates=dates, maturity=0.3)}
+        return qs.run(qs.Study(problem, {"n": 16}, 2))["estimate"]
+
+    np.testing.assert_allclose(price(dates), price([0.1, 0.3]), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("keys", "remedy"),
+    [
+        ({"dates": pd.date_range("2027-01-01", periods=2)}, "is a calendar date"),
+        ({"dates": [0.1, 0.3000004], "maturity": 0.3}, "0.3000004, is after the maturity of 0.3"),
+        ({"spot": pd.Series({"b": 90, "a": 110})}, "Series has labels.*to_numpy"),
+        ({"greeks": ["delta", "Rho"]}, "derivatives = { interest_rate = "),
+    ],
+)
+def test_a_refusal_names_the_remedy(keys, remedy):
+    with pytest.raises(qs.InputError, match=remedy):
+        warnings_of("asian", **keys)
+
+
+def test_a_variance_too_large_to_count_is_not_given_as_a_smaller_one():
+    problem = {"kind": "european", **option_keys(volatility=3, maturity=10)}
+    (warning,) = qs.Study(problem, {"n": 16, "dimension": 1}).warnings()
+    assert "variance is over 2e+17 times" in warning  # It is exp(90) times.
