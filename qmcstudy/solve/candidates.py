@@ -104,14 +104,38 @@ def _is_worth_expanding(problem: Problem, dimension: int) -> bool:
     return dimension > 1 and expandable.expansion_refusal(dimension) is None
 
 
-def contenders(study: Study, chosen: Mapping[str, Any]) -> list[Cell]:
+def contenders(study: Study, chosen: Mapping[str, Any], *, levels: str | None) -> list[Cell]:
     """The cells that can give an interval, with the default first."""
     cells = [cell for cell in study.cells() if not study.definitions.deterministic(cell.points)]
     if not chosen.keys() & {"sequence", "randomisation"}:
         cells = [cell for cell in cells if cell.points in _POINTS]
     if not cells:
         raise InputError("methods: unrandomised points give no interval. Add a randomisation.")
-    return cells
+    return _default_first(study, cells, levels)
+
+
+def _default_first(study: Study, cells: list[Cell], levels: str | None) -> list[Cell]:
+    """Move the method that is nearest to the default to the front, and keep the others' order.
+
+    A study's grid tends to start with its baselines. But the first cell's points are those on which
+    the other methods are compared, and under `refine` the first cell is the only one that runs.
+    """
+    problem = study.definitions.problem(cells[0].setting)
+    dimension = max(cell.dimension for cell in cells)
+    construction = _constructions(problem, dimension, levels)[0]
+    places = {label: at for at, label in enumerate(_reductions(problem, dimension, levels))}
+
+    def rank(cell: Cell) -> tuple[int, ...]:
+        return (
+            cell.points != _POINTS[0],
+            cell.points.sequence == "random",
+            cell.method.construction != construction,
+            cell.method.construction == "incremental",
+            places.get(cell.method.variance_reduction, len(places)),
+        )
+
+    best = min(map(rank, cells))
+    return sorted(cells, key=lambda cell: rank(cell) != best)
 
 
 def seconds_per_point(definitions: Definitions, cell: Cell) -> float:

@@ -79,7 +79,7 @@ def read_request(
     study = _study_of_all_methods(table, dimension, chosen, refinement, tables, seed, folder)
     effort = min(_CHECKED_EFFORT, int(_CHECKED_PART * goal.budget))
     study = study.varied(seed=study.seed, effort=effort)
-    cells = contenders(study, chosen)
+    cells = contenders(study, chosen, levels=None if refinement is None else refinement.axis)
     if refinement is None:
         return Request(study, cells, None, *study.truths()[cells[0].setting])
 

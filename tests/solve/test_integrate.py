@@ -45,6 +45,19 @@ def test_one_seed_gives_one_answer_and_a_store_resumes_it(tmp_path, evaluated):
     assert qs.integrate(ASIAN, 16, atol=2e-5, seed=1).estimate != first.estimate
 
 
+@pytest.mark.parametrize("options", [{"dimension": 8}, {"refine": DATES}])
+def test_baselines_that_are_listed_first_do_not_change_the_answer(options):
+    methods = {
+        "sequence": ["random", "sobol"],
+        "construction": ["incremental", "bridge"],
+        "variance_reduction": ["none", "preintegration"],
+    }
+    backwards = {axis: values[::-1] for axis, values in methods.items()}
+    answer = qs.integrate(GILES, atol=0.05, methods=methods, **options)
+    assert (answer.method["sequence"], answer.method["construction"]) == ("sobol", "bridge")
+    assert answer == qs.integrate(GILES, atol=0.05, methods=backwards, **options)
+
+
 def test_methods_narrow_the_choice_and_declared_controls_are_used():
     methods = {"sequence": "random", "variance_reduction": "none"}
     answer = qs.integrate(ASIAN | {"controls": ["geometric"]}, 16, atol=1e-3, methods=methods)
