@@ -189,11 +189,14 @@ class Trial:
         return self.latest
 
     def inherited_findings(self, cell: Cell) -> dict[str, Findings]:
-        """The rare jumps that the scout's search found, for a cell with another integrand.
+        """What the scout's search found that holds for a cell with another integrand too.
 
         A rotation turns a step along an axis away from every line that a probe follows, but the
         step is still there, and as rare. Where such a step is all that varies, another method must
-        meet it to vary at all, and so inherits nothing.
+        meet it to vary at all, and so does not inherit it.
+
+        A problem that takes uniforms has no points beyond the last double below 1. Importance
+        sampling cannot reach the mass there either, but its weights hide that from its own probes.
         """
         scout = self.scout
         if scout is None or scout not in self.samples or cell.integrand == scout.integrand:
@@ -202,11 +205,14 @@ class Trial:
         scouted = [each.first_sizes(count) for each in sample.plain if each.weights]
         subjects = subjects_of(sample, scouted, self.goal.tolerance)
         found = self.prober.probe(subjects, {scout: self._probe_limit(scout)}, outliers=False)
-        return {
-            name: each.only_jumps(below=RARE)
-            for name, each in found.get(scout, {}).items()
-            if Observation.VARIES_WIDELY in each.observations
-        }
+        takes_uniforms = self.definitions.problem(scout.setting).coordinates != "normal"
+        inherited = {}
+        for name, each in found.get(scout, {}).items():
+            rarest = RARE if Observation.VARIES_WIDELY in each.observations else 0.0
+            beyond = each.mass_beyond_edge if takes_uniforms else 0.0
+            if rarest or beyond:
+                inherited[name] = replace(each.only_jumps(below=rarest), mass_beyond_edge=beyond)
+        return inherited
 
     def _probe_limit(self, cell: Cell) -> float:
         budget = self.goal.budget

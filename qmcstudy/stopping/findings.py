@@ -80,6 +80,8 @@ class Findings:
     jumps: tuple[Jump, ...] = ()
     tails: tuple[TailFinding, ...] = ()
     observations: Observation = Observation(0)  # noqa: RUF009
+    #: The mass that lies nearer to a face of the cube than doubles resolve, by extrapolation.
+    mass_beyond_edge: float = 0.0
 
     def __add__(self, other: "Findings") -> "Findings":
         return Findings(
@@ -88,6 +90,7 @@ class Findings:
             jumps=self.jumps + other.jumps,
             tails=self.tails + other.tails,
             observations=self.observations | other.observations,
+            mass_beyond_edge=max(self.mass_beyond_edge, other.mass_beyond_edge),
         )
 
     def only_jumps(self, below: float) -> "Findings":
@@ -110,7 +113,7 @@ class Findings:
         for tail in self.tails:
             mass = tail.unseen_mass(self.lowest, self.highest, points)
             worst[tail.sign] = max(worst[tail.sign], mass)
-        return worst[1] + worst[-1]
+        return max(worst[1] + worst[-1], self.mass_beyond_edge)
 
     def furthest(self, sign: int) -> float:
         """The largest value of sign * f that any probe has met."""
@@ -129,6 +132,7 @@ class Findings:
             "range": np.array([self.lowest, self.highest]),
             "observations": np.array([float(self.observations.value)]),
             "jumps": np.array(self.jumps, float).ravel(),
+            "mass beyond edge": np.array([self.mass_beyond_edge]),
         }
         tails = [tail for tail in self.tails if len(tail.values)]
         arrays["tail signs"] = np.array([tail.sign for tail in tails], float)
@@ -152,4 +156,5 @@ class Findings:
             jumps=tuple(Jump(*pair) for pair in arrays["jumps"].reshape(-1, 2).tolist()),
             tails=tuple(tails),
             observations=Observation(int(arrays["observations"][0])),
+            mass_beyond_edge=float(arrays.get("mass beyond edge", [0.0])[0]),
         )

@@ -78,6 +78,23 @@ def test_a_weak_divergence_is_told_early():
     assert answer.evaluations < 20_000
 
 
+@pytest.mark.parametrize("function", [np.sinc, lambda x: np.sin(x**2)])
+@pytest.mark.parametrize("seed", range(3))
+def test_an_oscillation_whose_absolute_value_has_no_integral(function, seed):
+    answer = qs.integrate(function, bounds=[(0, np.inf)], rtol=0.05, seed=seed)
+    assert not answer.converged
+    assert "diverge" in answer.warning
+
+
+@pytest.mark.parametrize(("power", "is_within_reach"), [(1.03, False), (1.1, False), (1.3, True)])
+def test_importance_sampling_does_not_hide_mass_beyond_the_last_double(power, is_within_reach):
+    """A share 2^(-53 (power - 1)) of the integral lies there: 33%, 2.5% and 0.002%."""
+    options = {"bounds": [(0, np.inf)], "rtol": 0.01, "max_evaluations": 2**21}
+    answer = qs.integrate(lambda x: (1 + x) ** -power, **options)
+    assert answer.converged == is_within_reach
+    assert answer.ci_low < 1 / (power - 1) < answer.ci_high
+
+
 def test_the_rare_value_of_a_discrete_input():
     kinds = stats.rv_discrete(values=([0, 1, 2], [0.4, 2e-5, 0.6 - 2e-5]))
     inputs = {"kind": kinds, "u": stats.uniform()}

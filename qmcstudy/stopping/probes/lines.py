@@ -36,6 +36,9 @@ _SMOOTH_FALL = 1000.0
 _KINK_FALL = 4.0
 #: The sweep keeps this far from the faces, where its turns would look like jumps.
 _SWEEP_MARGIN = 0.01
+#: The height of an oscillation is the largest value within this many deviations, which is eight
+#: points of a full grid. Their phases are arbitrary, so chance may lower it to this share.
+_SWING_DEVIATIONS, _CHANCE_FALL = 2.0, 1 / 2
 
 #: The values at some positions along a line, given whether they are remote.
 Along = Callable[[Floats, bool], Floats]
@@ -188,8 +191,28 @@ def line_tail(target: Target, line: Line, sign: int, lowest: float, highest: flo
         ratio = (mass[end] / mass[inner]) ** (1 / back)
         if ratio < 1:
             probabilities[end] /= 1 - ratio
+            beyond = float(mass[end] * ratio / (1 - ratio))
+            target.mass_beyond_edge = max(target.mass_beyond_edge, beyond)
         elif defined[end]:
             target.observations |= Observation.DIVERGES
         else:
             target.observations |= Observation.MASS_OUT_OF_REACH
     return TailFinding.beyond(sign, top, values, probabilities)
+
+
+def swings_forever(line: Line, lowest: float, highest: float) -> bool:
+    """Whether the values swing both ways near an end, with an absolute mass that does not fall.
+
+    That is so for sin(x) / x on [0, inf). Its absolute value has no integral, so no mean of its
+    values converges. `line_tail` cannot tell, since it compares two single values.
+    """
+    values = np.where(np.isfinite(line.values), line.values, lowest)
+    outside = values - np.clip(values, lowest, highest)
+    mass = np.abs(outside) * _normal_density(line.positions)
+    for distances in (EDGE - line.positions, EDGE + line.positions):
+        last = distances < _SWING_DEVIATIONS
+        before = ~last & (distances < 2 * _SWING_DEVIATIONS)
+        swings = min(outside[last].max(), -outside[last].min()) > highest - lowest
+        if swings and mass[last].max() > _CHANCE_FALL * mass[before].max() > 0:
+            return True
+    return False

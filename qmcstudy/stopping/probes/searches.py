@@ -76,7 +76,11 @@ def search_cube(
         if len(tail.values) and np.ptp(tail.values) > _HEAVY_TAIL * np.ptp(values):
             tails.append(follow(tail.sign, subset.CAREFUL_SURVIVORS, reserve=0))
     return replace(
-        ordinary, jumps=tuple(jumps), tails=tuple(tails), observations=target.observations
+        ordinary,
+        jumps=tuple(jumps),
+        tails=tuple(tails),
+        observations=target.observations,
+        mass_beyond_edge=target.mass_beyond_edge,
     )
 
 
@@ -113,6 +117,8 @@ def _scan_lines(
         for line, _ in scans
         for sign in (1, -1)
     ]
+    if any(lines.swings_forever(line, ordinary.lowest, ordinary.highest) for line, _ in scans):
+        target.observations |= Observation.DIVERGES
     jumps = []
     if len(others) and target.affords(count, reserve):
         line, along = lines.sweep(target, bases[-1], others, count)

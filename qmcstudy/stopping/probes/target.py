@@ -29,6 +29,8 @@ class Target:
         self.dimension = dimension
         self.left = allowance
         self.observations = Observation(0)
+        #: The most that any line was still to gain beyond one of its ends.
+        self.mass_beyond_edge = 0.0
 
     def affords(self, count: int, reserve: int = 0) -> bool:
         """Whether that many evaluations leave the reserve. If not, the probe is cut short."""
