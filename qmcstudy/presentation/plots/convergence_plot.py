@@ -147,6 +147,8 @@ def convergence(
         if not keep.any():
             if not has_anything_to_show:
                 ax.set(xticks=[], yticks=[])
+            elif ax.get_shared_y_axes().get_siblings(ax) == [ax]:
+                ax.set_yticks([])
             message = "no error to show"
             ax.text(0.5, 0.5, message, ha="center", transform=ax.transAxes, color=GUIDE_COLOUR)
             return

@@ -29,6 +29,13 @@ def test_quantities_in_different_units_do_not_share_a_range_of_errors():
     assert metres[1] < microns[0]
 
 
+def test_a_quantity_with_no_error_has_no_scale_of_errors():
+    problem = {"function": lambda x: {"varies": x[:, 0], "constant": 1 + 0 * x[:, 0]}}
+    results = qs.run(qs.Study(problem, {"dimension": 1, "n": "2^4..2^7"}, 8))
+    varies, constant = (ax.get_yticks() for ax in qs.plot_convergence(results).axes)
+    assert len(varies) > len(constant) == 0
+
+
 def test_the_other_plots_draw_the_figures_that_they_name():
     results = asian_like().sel(BEST).squeeze()
     first = results.isel(dimension=0)

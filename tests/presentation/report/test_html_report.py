@@ -173,7 +173,7 @@ def test_bad_arguments_are_refused_and_nothing_is_written(tmp_path):
 
 
 @pytest.mark.parametrize("one_size", [False, True])
-@pytest.mark.filterwarnings("ignore:.*too few points in the tail")
+@pytest.mark.filterwarnings("ignore:.*a replicate has too few points")
 def test_a_quantile_is_shown_everywhere_as_pooled_from_all_the_replicates(one_size):
     grid = {"sequence": ["random", "sobol"], "dimension": 1, "n": [16, 64]}
     tail = {"tail": {"kind": "quantile", "level": 0.99}}
