@@ -81,6 +81,12 @@ def _arguments(study_file: str, refine: str | None) -> dict[str, Any]:
     with where(printable(study_file)):
         if not isinstance(problem := tables.get("problem"), dict):
             raise InputError("integrate takes one [problem] table, and no suite.")
+        if tables.get("exclude"):
+            raise InputError(
+                "integrate chooses among all the methods that [grid] allows, so it cannot keep to "
+                "exclude. Remove that, and list only the wanted methods in [grid], or use "
+                "`qmcstudy run` with a [stop] table."
+            )
         grid = match_keys(tables.get("grid", {}), [*AXES, "n"], others=True)
         arguments = match_keys(tables.get("stop", {}), ["atol", "rtol", "level"])
         grid.pop("n", None)

@@ -176,6 +176,13 @@ def test_a_faulty_request_is_refused(options, cause):
         qs.integrate(ASIAN, **{"dimension": 4, "atol": 0.1} | options)
 
 
+def test_the_command_refuses_a_file_that_excludes_methods(tmp_path, capsys):
+    study = 'exclude = [{ sequence = "sobol" }]\n' + ASIAN_TOML.replace("[90, 100]", "90")
+    (path := tmp_path / "s.toml").write_text(study)
+    assert execute(["integrate", str(path), "--atol", "1e-3"]) == 2
+    assert "exclude" in capsys.readouterr().err.replace(str(path), "")
+
+
 def test_the_command_exits_with_1_if_the_tolerance_is_not_met(tmp_path, capsys):
     (path := tmp_path / "s.toml").write_text(ASIAN_TOML)
     assert execute(["integrate", str(path), "--atol", "1e-3"]) == 2
