@@ -14,6 +14,10 @@ class Points(NamedTuple):
     randomisation: str
 
 
+#: A table of runs that does not name its points has these.
+USUAL_POINTS = Points("sobol", "owen")
+
+
 class Method(NamedTuple):
     """What is done to the integrand. It changes the error, and never the integral."""
 

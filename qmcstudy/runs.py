@@ -35,6 +35,8 @@ class RunNames(NamedTuple):
     outputs: tuple[str, ...]
     #: The function's parameters that differ from the cell's own, as for a derivative, in words.
     moved: str = ""
+    #: The name of a factor that the integrand has and these outputs lack, such as "discount".
+    missing_factor: str = ""
 
 
 @dataclass(frozen=True, eq=False)

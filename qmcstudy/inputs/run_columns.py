@@ -12,6 +12,8 @@ from qmcstudy.inputs.names import unclashing
 REPLICATE, INDEX, ERROR = "replicate", "index", "error"
 #: A set of fixed size has this column too, before `replicate`.
 SET_SIZE = "n"
+#: Kept runs whose outputs are still to be multiplied by something name it in this column.
+MISSING_FACTOR = "missing_factor"
 
 
 def input_columns(keywords: Sequence[str], count: int) -> tuple[str, ...]:

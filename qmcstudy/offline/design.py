@@ -6,15 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qmcstudy.cells import Cell
+from qmcstudy.cells import USUAL_POINTS, Cell
 from qmcstudy.errors import InputError, StudyWarning
 from qmcstudy.inputs.axis_label import Label
 from qmcstudy.inputs.numbers import size, whole_between
 from qmcstudy.inputs.parameters import where
-from qmcstudy.inputs.run_columns import INDEX, REPLICATE, SET_SIZE, input_columns, own_column
+from qmcstudy.inputs.run_columns import (
+    INDEX,
+    REPLICATE,
+    SET_SIZE,
+    input_columns,
+    own_column,
+)
 from qmcstudy.kernels.jit import Floats
 from qmcstudy.kernels.stages import evaluate, source
-from qmcstudy.offline.labels import USUAL_POINTS
 from qmcstudy.paths.normal import normals
 from qmcstudy.problems.problem import Source
 from qmcstudy.problems.protocols import HasJacobian, HasNamedInputs

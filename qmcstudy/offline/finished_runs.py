@@ -9,7 +9,7 @@ import numpy as np
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.delimited.fields import is_number
 from qmcstudy.inputs.names import find, nearest, quote
-from qmcstudy.inputs.run_columns import ERROR, INDEX, REPLICATE, SET_SIZE
+from qmcstudy.inputs.run_columns import ERROR, INDEX, MISSING_FACTOR, REPLICATE, SET_SIZE
 from qmcstudy.kernels.jit import Floats, Integers
 from qmcstudy.methods.reductions.catalogue import PLAIN
 from qmcstudy.offline.columns import DesignColumns
@@ -72,6 +72,7 @@ def finished_runs(columns: DesignColumns, outputs: Sequence[str]) -> FinishedRun
     places = replicate * n + index
     order = np.argsort(places, kind="stable")
     _refuse_weighted(columns, outputs)
+    _refuse_missing_factor(columns, outputs)
     _refuse_repeated(columns, places, order, n)
     _refuse_missing(places[order], replicates, n)
     values = np.array([columns.numbers(position) for position in positions])
@@ -140,6 +141,19 @@ def _refuse_weighted(columns: DesignColumns, outputs: Collection[str]) -> None:
             f"some runs were made with the variance reduction {quote(min(methods))}, so their "
             "plain mean is not the answer. Select those without one, or run that study again with "
             "the statistics that you want."
+        )
+
+
+def _refuse_missing_factor(columns: DesignColumns, outputs: Collection[str]) -> None:
+    position = own_column_at(columns, MISSING_FACTOR, outputs)
+    if position is None:
+        return
+    factors = set(columns.texts(position)) - {""}
+    if factors:
+        raise InputError(
+            f"the outputs lack the factor {quote(min(factors))}, so their plain mean is not the "
+            "answer. Run that study again on its store, which uses the kept runs. To average the "
+            f"outputs as they are, remove the column {quote(columns.names[position])}."
         )
 
 

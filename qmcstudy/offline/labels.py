@@ -6,16 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from qmcstudy.cells import Points
+from qmcstudy.cells import USUAL_POINTS, Points
 from qmcstudy.errors import InputError
 from qmcstudy.inputs.names import quote
 from qmcstudy.inputs.run_columns import INDEX
 from qmcstudy.offline.columns import DesignColumns
 from qmcstudy.offline.finished_runs import output_at, own_column_at
 from qmcstudy.sequences.catalogue import SEQUENCES
-
-#: A table that does not name its points has these.
-USUAL_POINTS = Points("sobol", "owen")
 
 
 @dataclass(frozen=True)

@@ -245,6 +245,11 @@ class MayBeSlow(ABC):
     def passed_parameters(self, dimension: int) -> Mapping[str, Any]:
         """What its function gets beside the points. Kept runs say where theirs differ from it."""
 
+    @property
+    @abstractmethod
+    def missing_factor(self) -> str:
+        """The name of what its function's outputs are still to be multiplied by, if anything."""
+
 
 class HasNamedInputs(ABC):
     @property

@@ -5,8 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from qmcstudy.cells import USUAL_POINTS
 from qmcstudy.errors import InputError
-from qmcstudy.inputs.run_columns import ERROR, INDEX, REPLICATE, SET_SIZE, own_column
+from qmcstudy.inputs.run_columns import (
+    ERROR,
+    INDEX,
+    MISSING_FACTOR,
+    REPLICATE,
+    SET_SIZE,
+    own_column,
+)
 from qmcstudy.runs import Integers, Runs
 from qmcstudy.storage.contents.layout import Label
 from qmcstudy.storage.contents.ledger_state import LedgerState
@@ -41,7 +49,9 @@ def open_runs(store: Location) -> pd.DataFrame:
         outputs and `error`, which is missing unless the run failed. Inputs without names are
         `x_0`, `x_1` and so on. A point has several rows if its method calls the function several
         times. Sets of a fixed size add a column `n`, and derivatives in the function's parameters
-        add a column `moved`. Any `variance_reduction` but `none` has its column too.
+        add a column `moved`. Points other than `sobol` with `owen`, and any `variance_reduction`
+        but `none`, have their columns too.
+        `missing_factor` says if the outputs lack a contract's discount or a box's Jacobian.
 
     Raises:
         InputError: if there is no store there, or it has kept no runs.
@@ -75,6 +85,9 @@ def _take_pieces(state: LedgerState) -> list[_RunPiece]:
         if all(labels[axis] in axes[axis] for axis in axes):
             position = [axes[axis].index(labels[axis]) for axis in axes]
             shown = {axis: labels[axis] for axis in axes if len(axes[axis]) > 1}
+            for axis, usual in USUAL_POINTS._asdict().items():
+                if list(axes[axis]) != [usual]:
+                    shown[axis] = labels[axis]
             if list(axes[_REDUCTION]) != ["none"]:
                 # Such runs have weights, so the table must say that they are no plain sample.
                 shown[_REDUCTION] = labels[_REDUCTION]
@@ -83,6 +96,7 @@ def _take_pieces(state: LedgerState) -> list[_RunPiece]:
             walks.append(((position, series), shown, kept.pieces()))
     state.runs.clear()
     has_moved = any(runs.names.moved for _, _, own in walks for runs in own)
+    has_factor = any(runs.names.missing_factor for _, _, own in walks for runs in own)
 
     pieces, first_row = [], 0
     for _, labels, own in sorted(walks, key=lambda walk: walk[0]):
@@ -93,7 +107,8 @@ def _take_pieces(state: LedgerState) -> list[_RunPiece]:
         ends = np.cumsum([len(runs) for runs in own])
         for runs, own_rows in zip(own, np.split(rows, ends[:-1]), strict=True):
             moved = {own_column(_MOVED, axes): runs.names.moved} if has_moved else {}
-            pieces.append(_RunPiece(labels | moved, runs, own_rows))
+            factor = {MISSING_FACTOR: runs.names.missing_factor} if has_factor else {}
+            pieces.append(_RunPiece(labels | moved | factor, runs, own_rows))
         first_row += len(rows)
     return pieces
 

@@ -82,8 +82,9 @@ class UserCalls:
         if self._keeps_runs:
             seconds[is_new] = spent / max(int(is_new.sum()), 1)
             moved = self._moved_parameters(call, cells[0])
+            factor = self._slow_problem(cells[0]).missing_factor
             runs = Runs(
-                RunNames(input_columns(call.keywords, len(inputs)), outputs, moved),
+                RunNames(input_columns(call.keywords, len(inputs)), outputs, moved, factor),
                 replicates=np.repeat(np.array(part.replicates), part.stop - part.start),
                 indices=np.tile(np.arange(part.start, part.stop), len(part.replicates)),
                 inputs=inputs.copy(),
@@ -107,12 +108,15 @@ class UserCalls:
                 for runs in joined(pieces[first : first + step]):
                     yield cell, runs
 
+    def _slow_problem(self, cell: Cell) -> MayBeSlow:
+        slow = self._definitions.problem(cell.setting).offers(MayBeSlow)
+        assert slow is not None
+        return slow
+
     def _moved_parameters(self, call: Call, cell: Cell) -> str:
         """The parameters in which a call, as for a derivative, differs from the cell's own."""
         if id(call) not in self._moved:
-            slow = self._definitions.problem(cell.setting).offers(MayBeSlow)
-            assert slow is not None
-            plain = slow.passed_parameters(cell.dimension)
+            plain = self._slow_problem(cell).passed_parameters(cell.dimension)
             moved = []
             for name, value in sorted(call.parameters.items()):
                 if value is not plain.get(name) and _numbers(value) != _numbers(plain.get(name)):

@@ -227,6 +227,14 @@ def test_kept_runs_are_the_design_and_come_back_as_results(runs, expected, tmp_p
     assert_same_results(qs.from_runs(table, OUTPUTS), expected)
 
 
+@pytest.mark.parametrize("sequence", ["lattice", "random"])
+def test_kept_runs_of_one_sequence_come_back_under_its_name(sequence, tmp_path):
+    results = qs.from_runs(kept(tmp_path, sequence=sequence), OUTPUTS)
+    expected = online(sequence=sequence)
+    for axis in ("sequence", "randomisation"):
+        assert results[axis].item() == expected[axis].item()
+
+
 def test_kept_runs_of_several_cells_are_taken_one_cell_at_a_time(expected, tmp_path):
     table = kept(tmp_path, sequence=["sobol", "latin-hypercube"])
     with pytest.raises(qs.InputError, match="select one value of 'sequence'"):
@@ -240,3 +248,28 @@ def test_kept_runs_of_several_cells_are_taken_one_cell_at_a_time(expected, tmp_p
 def test_kept_runs_of_a_variance_reduction_are_not_taken_for_a_plain_sample(reduction, tmp_path):
     with pytest.raises(qs.InputError, match="plain mean is not the answer"):
         qs.from_runs(kept(tmp_path, variance_reduction=reduction), OUTPUTS)
+
+
+CONTRACT = {"input": "prices", "spot": 100, "volatility": 0.2, "dates": [1]}
+
+
+@pytest.mark.parametrize(
+    ("keys", "factor", "size"),
+    [
+        (CONTRACT | {"interest_rate": 0.05}, "discount", np.exp(-0.05)),
+        ({"input": {"bounds": [[0, 3]]}}, "Jacobian", 3),
+        (CONTRACT | {"interest_rate": 0}, None, 1),
+    ],
+)
+def test_kept_runs_that_lack_a_factor_are_not_taken_for_the_answer(keys, factor, size, tmp_path):
+    problem = {"function": lambda x: x[:, 0], **keys}
+    study = qs.Study(problem, {"n": 8}, 3, calls={"keep": True})
+    estimates = qs.run(study, tmp_path / "s.zarr").estimate.values.ravel()
+    table = qs.open_runs(tmp_path / "s.zarr")
+    if factor:
+        table.to_csv(tmp_path / "runs.csv", index=False)
+        with pytest.raises(qs.InputError, match=f"lack the factor '{factor}'"):
+            qs.from_runs(tmp_path / "runs.csv", "value")
+        table = table.drop(columns="missing_factor")
+    plain = qs.from_runs(table, "value").estimate.sel(n=8).values.ravel()
+    assert size * plain == pytest.approx(estimates)

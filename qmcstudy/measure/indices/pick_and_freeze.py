@@ -96,6 +96,10 @@ class PickAndFreeze(Problem, NeedsPilot, HasCorrections, MayBeSlow):
     def passed_parameters(self, dimension: int) -> Mapping[str, Any]:
         return self._slow.passed_parameters(self.inner_dimension)
 
+    @property
+    def missing_factor(self) -> str:
+        return self._slow.missing_factor
+
     def version(self, dimension: int) -> str:
         corrected = self.inner.offers(HasCorrections)
         return corrected.version(self.inner_dimension) if corrected else ""

@@ -5,6 +5,7 @@ from typing import Any
 
 from qmcstudy.kernels.stages import Stage
 from qmcstudy.problems.problem import AnyProtocol, Coordinates, Problem, Source, first_to_offer
+from qmcstudy.problems.protocols import HasJacobian
 from qmcstudy.problems.user.call import Call
 from qmcstudy.problems.user.inputs.argument import Argument
 from qmcstudy.problems.user.signature import annotated_int, keywords_of
@@ -25,6 +26,10 @@ class UserFunction(UserCode, Problem):
     @property
     def implied_dimension(self) -> int | None:
         return self.argument.dimension
+
+    @property
+    def missing_factor(self) -> str:
+        return "Jacobian" if self.offers(HasJacobian) else ""
 
     def check(self, dimension: int) -> None:
         self.argument.check(dimension)

@@ -50,6 +50,10 @@ class UserPayoff(UserCode, Payoff):
     def reads_spot(self) -> bool:
         return "spot" in self.market_keys
 
+    @property
+    def missing_factor(self) -> str:
+        return "" if self.market.discount == 1 else "discount"
+
     def abilities(self, market: Market) -> tuple[object, ...]:
         return (self,)
 

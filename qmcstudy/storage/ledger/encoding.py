@@ -192,7 +192,7 @@ def _encode_runs(item: StoredRuns) -> dict[str, Any]:
 def _decode_runs(item: dict[str, Any]) -> StoredRuns:
     names, arrays = item["names"], _decode_arrays(item["arrays"])
     runs = Runs(
-        RunNames(tuple(names["inputs"]), tuple(names["outputs"]), names["moved"]),
+        RunNames(**names | {"inputs": tuple(names["inputs"]), "outputs": tuple(names["outputs"])}),
         replicates=arrays["replicates"].astype(np.int64),
         indices=arrays["indices"].astype(np.int64),
         inputs=arrays["inputs"],
