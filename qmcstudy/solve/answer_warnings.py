@@ -83,6 +83,13 @@ def _remedy(verdict: Verdict, goal: Goal) -> str:
     for each in _judged(verdict, goal):
         if math.isnan(each.spread.mean):
             return f": {quote(each.name)} is not finite at these means. Check its function."
+        beyond = 0.0 if each.findings is None else each.findings.mass_beyond_edge
+        if beyond > goal.tolerance.allowed(each.name, each.spread.mean) > 0:
+            return (
+                f": about {beyond:.2g} of {quote(each.name)} lies beyond a probability of 1e-15. "
+                "Bring it within reach by a change of variable. Importance sampling can do so "
+                'only for a path, or with input = "normal".'
+            )
         if each.spread.deviation == math.inf:
             return (
                 f": too few points lie in the tail of {quote(each.name)} to bound it. Raise "

@@ -92,6 +92,7 @@ def test_importance_sampling_does_not_hide_mass_beyond_the_last_double(power, is
     options = {"bounds": [(0, np.inf)], "rtol": 0.01, "max_evaluations": 2**21}
     answer = qs.integrate(lambda x: (1 + x) ** -power, **options)
     assert answer.converged == is_within_reach
+    assert is_within_reach or "beyond a probability of 1e-15" in answer.warning
     assert answer.ci_low < 1 / (power - 1) < answer.ci_high
 
 
