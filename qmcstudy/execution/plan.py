@@ -94,7 +94,10 @@ class Plan:
         if self.calibrated:
             basis = "from a short calibration on this machine"
         else:
-            basis = "a rough guess: calibration was slow, perhaps compiling; plan again"
+            basis = (
+                "a guess that leaves out the cost of any code of yours: calibration was slow, "
+                "perhaps compiling; plan again"
+            )
         return f"{hours} ({duration(_SECONDS_PER_HOUR * self.core_hours)} on one core), {basis}"
 
     def __repr__(self) -> str:

@@ -31,6 +31,11 @@ def test_calibration_reports_a_function_that_fails():
     assert "shape" in qs.plan(of_function(lambda x: x.T)).warnings[0]
 
 
+def test_a_plan_says_if_it_has_not_timed_the_function(monkeypatch):
+    monkeypatch.setattr("qmcstudy.execution.plan._Calibration.run", lambda self: None)
+    assert "leaves out the cost" in str(qs.plan(of_function(lambda x: x[:, 0])))
+
+
 def test_another_studys_store_is_refused(tmp_path):
     qs.run(asian(), tmp_path / "s")
     with pytest.raises(qs.InputError, match="seed"):
