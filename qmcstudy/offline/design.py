@@ -12,6 +12,7 @@ from qmcstudy.inputs.axis_label import Label
 from qmcstudy.inputs.numbers import size, whole_between
 from qmcstudy.inputs.parameters import where
 from qmcstudy.inputs.run_columns import (
+    ERROR,
     INDEX,
     REPLICATE,
     SET_SIZE,
@@ -95,6 +96,9 @@ def design(
     columns = {own_column(name, names): column for name, column in own.items()}
     for name, row in zip(names, values, strict=True):
         columns[name] = row.astype(np.int64) if name in discrete else row
+    if ERROR in names:
+        # Without a column for errors, `from_runs` could take this input for exit codes.
+        columns[own_column(ERROR, names)] = ""
     table = pd.DataFrame(columns)
     table.attrs = {"dimension": cell.dimension, "seed": study.seed}
     return table

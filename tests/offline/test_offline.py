@@ -139,7 +139,7 @@ def test_a_design_of_paths_is_built_by_the_default_construction():
 def test_inputs_may_have_the_names_of_the_tables_own_columns():
     laws = dict.fromkeys(["index", "n", "error", "sequence"], stats.randint(0, 4))
     runs = qs.design(laws, 8, 2)
-    assert list(runs) == ["replicate", "index_", *laws]
+    assert list(runs) == ["replicate", "index_", *laws, "error_"]
     found = qs.from_runs(runs.assign(total=runs["index"] + runs["n"]), "total")
     assert found["n"].values.tolist() == [1, 2, 4, 8]
     assert (found["estimate"].sel(n=8) == 3).all()
