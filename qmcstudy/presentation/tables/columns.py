@@ -73,7 +73,7 @@ def take_out_constants(rows: list[TableRow], columns: Columns) -> list[str]:
 def column_meanings(level: float, names: Sequence[str]) -> dict[str, str]:
     """What each of the named columns holds, for those that need explaining."""
     meanings = {
-        "estimate": "mean of the replicates",
+        "estimate": "mean of the replicates, or pooled",
         "stderr": "its standard error",
         "bias": "this integral minus its continuous-time limit",
         "rmse": "error of one replicate",
