@@ -118,6 +118,7 @@ def test_a_store_refuses_other_motions(tmp_path, change):
         qs.run(qs.Study({"function": spread, "input": PAIR | change}, grid, 2), tmp_path)
 
 
+@pytest.mark.slow
 def test_the_shipped_models_limit_is_hestons_formula():
     problem, levels = qs.load_study(EXAMPLE).problem, {"dimension": "2^2..2^12"}
     answer = qs.integrate(problem, atol=0.02, refine=levels, folder=EXAMPLE.parent)
