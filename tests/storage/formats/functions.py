@@ -1,4 +1,4 @@
-"""A user's functions, as the stores in `format-2.zip` know them. Changing one refuses its store."""
+"""A user's functions, as the archived stores know them. Changing one refuses its store."""
 
 import numpy as np
 
@@ -19,3 +19,7 @@ def beam(load, length):
 
 def capped(prices, spot, cap):
     return np.clip(prices.mean(axis=1) - spot, 0, cap)
+
+
+def ratio(means):
+    return means["value"] / means["first"]

@@ -1,5 +1,6 @@
 """A store of each feature, as an earlier release wrote it. Never regenerate one to pass."""
 
+import shutil
 import warnings
 import zipfile
 
@@ -8,7 +9,7 @@ import pytest
 import xarray as xr
 
 import qmcstudy as qs
-from tests.storage.formats import features
+from tests.storage.formats import features, format_3_features
 
 
 @pytest.fixture
@@ -101,3 +102,18 @@ def test_what_a_released_integrate_stored_is_reused_and_extended(unpack, evaluat
     assert answer.converged
     assert answer.estimate == pytest.approx(published["exact"].item(), rel=1e-3)
     assert_keeps_every_bit(qs.open_results(store), published)
+
+
+@pytest.mark.filterwarnings("ignore::qmcstudy.StudyWarning")
+def test_a_store_with_all_that_format_3_adds_opens_whole_and_extends(tmp_path, evaluated):
+    shutil.unpack_archive(format_3_features.ARCHIVE, tmp_path)
+    published = xr.open_zarr(tmp_path, chunks=None).load()
+    xr.testing.assert_identical(qs.open_results(tmp_path), published)
+    assert published["stopped_at"].notnull().all()
+    # A derivative takes two further calls at each point of the four replicates.
+    assert len(qs.open_runs(tmp_path)) == 3 * 4 * published["stopped_at"].item()
+
+    assert_keeps_every_bit(qs.run(format_3_features.study(), tmp_path), published)
+    assert not evaluated
+    larger = format_3_features.study(replicates=6)
+    assert_same_estimates(qs.run(larger, tmp_path), qs.run(larger))
