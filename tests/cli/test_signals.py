@@ -19,7 +19,7 @@ import numpy as np
 
 def payoff(x):
     if log := os.environ.get("CALLS"):
-        time.sleep(float(os.environ["PAUSE"]) * (len(x) > 5))
+        time.sleep(float(os.environ["PAUSE"]) * len(x) / 2**13)  # the pause is for a whole tile
         with open(log, "a") as file:
             print(len(x), file=file)
     return np.exp(x @ np.linspace(0, 0.1, x.shape[1]))
