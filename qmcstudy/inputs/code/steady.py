@@ -3,7 +3,7 @@
 import copy
 import inspect
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 from qmcstudy.inputs.code.bytecode import digest
 from qmcstudy.inputs.code.fingerprint import Fingerprint, own_attributes
@@ -31,6 +31,11 @@ class SteadyFingerprint(Fingerprint):
         if self._is_installed(kind) and "<locals>" in kind.__qualname__:
             return self._describe(self._bases_and_members(kind), kind.__name__)
         return super()._class(kind)
+
+    def _bases_and_members(self, kind: type) -> list[object]:
+        # Python gives a class empty annotations the first time that anything asks for them.
+        bases, members = cast(list[Any], super()._bases_and_members(kind))
+        return [bases, [(key, each) for key, each in members if key != "__annotations__" or each]]
 
     def _pickled_parts(self, value: Any) -> list[Any]:
         parts = super()._pickled_parts(value)

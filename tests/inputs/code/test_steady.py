@@ -34,6 +34,15 @@ def test_an_object_made_in_another_process_is_no_change():
     assert [name for name in HELD if changes(theirs[name], ours[name])] == []
 
 
+def test_asking_a_class_for_its_annotations_is_no_change():
+    class Plain:
+        scale = 2
+
+    before = stored_identity(Plain())
+    assert Plain.__annotations__ == {}
+    assert changes(before, stored_identity(Plain())) == []
+
+
 def test_a_cached_property_that_was_assigned_is_a_change():
     curve = Curve(0.05)
     stored = stored_identity(curve)
