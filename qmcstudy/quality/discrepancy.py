@@ -36,7 +36,7 @@ _SIMULATION_STEPS = MAX_STEPS / 8
 _SORTING_STEPS = 64
 
 
-class DiscrepancyBounds(NamedTuple):
+class Bounds(NamedTuple):
     lower: float
     upper: float
 
@@ -71,7 +71,7 @@ def discrepancy(x: ArrayLike, kind: str = "l2-star") -> float:
     return exact_supremum(points, IS_ANCHORED[kind])
 
 
-def discrepancy_bounds(x: ArrayLike, kind: str = "star") -> DiscrepancyBounds:
+def discrepancy_bounds(x: ArrayLike, kind: str = "star") -> Bounds:
     """Bounds that hold for certain on the largest |share of the points - volume| of a box.
 
     All coordinates but the last are rounded to the middles of k cells, and the rounded set is
@@ -92,8 +92,8 @@ def discrepancy_bounds(x: ArrayLike, kind: str = "star") -> DiscrepancyBounds:
     anchored, points = IS_ANCHORED[choose(kind, IS_ANCHORED, "discrepancy")], read_points(x)
     if is_affordable(points, anchored):
         exact = exact_supremum(points, anchored)
-        return DiscrepancyBounds(exact, exact)
-    return DiscrepancyBounds(*supremum_bounds(points, anchored))
+        return Bounds(exact, exact)
+    return Bounds(*supremum_bounds(points, anchored))
 
 
 def expected_discrepancy(dimension: int, n: int, kind: str = "l2-star") -> float:

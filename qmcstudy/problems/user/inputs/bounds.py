@@ -34,7 +34,7 @@ _WHOLE_LINE_SCALE = 1 / 4
 _INFINITIES = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
 
 
-class Bounds(Argument, HasJacobian):
+class Box(Argument, HasJacobian):
     def __init__(self, sides: Sides) -> None:
         self._sides = sides
         self.dimension = len(sides)
@@ -90,7 +90,7 @@ def gives_bounds(table: Mapping[str, Any]) -> bool:
     return any(find(key, ["bounds"]) and is_list(value) for key, value in table.items())
 
 
-def read_bounds(table: Mapping[str, Any]) -> Bounds:
+def read_bounds(table: Mapping[str, Any]) -> Box:
     if len(table) > 1:
         raise InputError("bounds give every input, so they take no other key beside them.")
     (pairs,) = table.values()
@@ -105,7 +105,7 @@ def read_bounds(table: Mapping[str, Any]) -> Bounds:
             raise InputError(
                 "the box's volume is beyond the range of a double. Rescale the inputs."
             )
-    return Bounds(sides)
+    return Box(sides)
 
 
 def _read_side(pair: Any) -> tuple[float, float]:
