@@ -114,3 +114,10 @@ def from_samples(samples, *, n, exact, names, key="sobol/owen"):
 def binomial_margin(probability, trials):
     """Four standard errors of an observed share."""
     return 4 * np.sqrt(probability * (1 - probability) / trials)
+
+
+def with_rmse(rmse, replicates=32, **options):
+    """A cell whose RMSE about exact = 0 is just as given."""
+    noise = np.random.default_rng(0).standard_normal(replicates)
+    noise -= noise.mean()
+    return one_cell(np.outer(rmse, noise / np.sqrt((noise**2).mean())), exact=0, **options)

@@ -1,33 +1,8 @@
 import pytest
-from click.testing import CliRunner
 
-import qmcstudy as qs
 from qmcstudy.cli.report_command import report
 from qmcstudy.errors import InputError
-
-ASIAN = {
-    "kind": "asian",
-    "spot": 100,
-    "strike": 100,
-    "interest_rate": 0.05,
-    "volatility": 0.3,
-    "maturity": 1,
-    "controls": ["geometric", "arithmetic-forward", "geometric-forward"],
-}
-
-
-@pytest.fixture(scope="module")
-def store(tmp_path_factory):
-    path = tmp_path_factory.mktemp("results") / "asian.zarr"
-    grid = {"sequence": ["random", "sobol"], "dimension": 4, "n": "2^5..2^9"}
-    qs.run(qs.Study(problem=ASIAN, grid=grid, replicates=16, seed=1), store=path)
-    return path
-
-
-def invoke(command, *arguments):
-    result = CliRunner().invoke(command, [str(a) for a in arguments], catch_exceptions=False)
-    assert result.exit_code == 0
-    return result.stdout
+from tests.cli.commands import invoke
 
 
 def test_the_report_goes_beside_the_store_or_where_it_is_told(store, tmp_path):

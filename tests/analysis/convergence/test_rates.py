@@ -16,19 +16,13 @@ from tests.analysis.synthetic import (
     errors,
     one_cell,
     repetitions,
+    with_rmse,
 )
 
 
 @pytest.fixture
 def rng():
     return np.random.default_rng(2)
-
-
-def with_rmse(rmse, replicates=32, **options):
-    """A cell whose RMSE about exact = 0 is just as given."""
-    noise = np.random.default_rng(0).standard_normal(replicates)
-    noise -= noise.mean()
-    return one_cell(np.outer(rmse, noise / np.sqrt((noise**2).mean())), exact=0, **options)
 
 
 @pytest.mark.parametrize("exact", [np.nan, 2.0])

@@ -8,31 +8,9 @@ from qmcstudy.analysis.transforms.control_variates import control_variates
 from qmcstudy.analysis.uncertainty.summary import summarise
 from qmcstudy.errors import InputError, StudyWarning
 from tests.analysis.synthetic import binomial_margin, dataset, errors, from_samples, repetitions
+from tests.analysis.transforms.controlled import MEANS, NAMES, value
 
-NAMES = ["value", "a", "b-forward", "c"]
 ROLES = {"value": "value", "a": "control", "b-forward": "control", "c": "control"}
-MEANS = [np.nan, 1.0, 2.0, 3.0]
-
-
-@pytest.fixture
-def rng():
-    return np.random.default_rng(4)
-
-
-@pytest.fixture
-def samples(rng):
-    """Per-point values (quantity, replicate, point) with value = 5 + a - 2 b + noise, about."""
-    a, b, c, noise = rng.standard_normal((4, 16, 64))
-    return np.stack([5 + a - 2 * b + 0.1 * noise, 1 + a, 2 + b, 3 + c + a])
-
-
-@pytest.fixture
-def results(samples):
-    return from_samples(samples, n=[16, 32, 48, 64], exact=MEANS, names=NAMES)
-
-
-def value(results):
-    return results.sel(quantity="value").squeeze()
 
 
 def least_squares(y, controls):

@@ -7,30 +7,7 @@ from qmcstudy.analysis.transforms.internal_replicates import internal_replicates
 from qmcstudy.analysis.uncertainty.summary import summarise
 from qmcstudy.errors import InputError
 from tests.analysis.synthetic import dataset, errors, from_samples
-
-NAMES = ["value", "a", "b-forward", "c"]
-MEANS = [np.nan, 1.0, 2.0, 3.0]
-
-
-@pytest.fixture
-def rng():
-    return np.random.default_rng(4)
-
-
-@pytest.fixture
-def samples(rng):
-    """Per-point values (quantity, replicate, point) with value = 5 + a - 2 b + noise, about."""
-    a, b, c, noise = rng.standard_normal((4, 16, 64))
-    return np.stack([5 + a - 2 * b + 0.1 * noise, 1 + a, 2 + b, 3 + c + a])
-
-
-@pytest.fixture
-def results(samples):
-    return from_samples(samples, n=[16, 32, 48, 64], exact=MEANS, names=NAMES)
-
-
-def value(results):
-    return results.sel(quantity="value").squeeze()
+from tests.analysis.transforms.controlled import MEANS, NAMES, value
 
 
 def test_internal_replicates_are_the_blocks_own_means_and_covariances(samples):
