@@ -39,11 +39,13 @@ def replicates_of(name: str, function: MeansFunction, means: Mapping[str, Floats
 def check_outputs(study: Study, pilots: Mapping[IntegrandKey, Pilot]) -> None:
     """Refuse [statistics] that do not fit what the pilots have seen a user's functions return."""
     table = study.statistics_table
-    for key, pilot in {key.setting: (key, pilot) for key, pilot in pilots.items()}.values():
+    # Every method of one integral returns the same quantities, so one of them is enough.
+    one_for_each_integral = {key.setting: key for key in pilots}
+    for key in one_for_each_integral.values():
         if not study.definitions.specification(key.setting).may_change:
             continue
         try:
-            draw = study.integrand(key).draws(source(key.setting.dimension), pilot)[0]
+            draw = study.integrand(key).draws(source(key.setting.dimension), pilots[key])[0]
         except (BadReturn, InputError):  # The cell will fail, and say why.
             continue
         with where("[statistics]"):

@@ -14,7 +14,8 @@ from qmcstudy.execution.derived_statistics import replicates_of
 from qmcstudy.stopping.series import EstimateSeries
 from qmcstudy.stopping.spread import MARGIN, width_factor
 
-#: A gradient's step, as a share of a mean's size.
+#: A gradient's step, as a share of a mean's size. A central difference errs least near the cube
+#: root of a double's precision.
 _STEP = 1e-6
 #: Probes take a gradient to this many digits, so that one search serves several n.
 _PROBED_DIGITS = 3

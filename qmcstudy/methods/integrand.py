@@ -83,7 +83,7 @@ class Integrand:
 
     @cached_property
     def _tails(self) -> list[Tail]:
-        """Those that get draws of their own."""
+        """The tails that a reduction aims at, each of which gets draws of its own."""
         tails = dict.fromkeys(each.tail for each in self.statistics.values())
         if not tails or not any(each.aims(self._plain(NO_PILOT)) for each in self.reductions):
             return []
@@ -103,10 +103,12 @@ class Integrand:
 
     @cached_property
     def _own_aims(self) -> list[Aim]:
+        """The means and tails that are not computed from the ordinary draws."""
         return [*self._distant_quantities(NO_PILOT), *self._tails]
 
     @property
     def _aims(self) -> list[Aim | None]:
+        """Every set of draws that is made. None stands for the ordinary ones."""
         needs_plain = self.has_means or None in map(self.aim_of, self.statistics.values())
         return [None, *self._own_aims] if needs_plain else [*self._own_aims]
 
@@ -186,8 +188,9 @@ class Integrand:
     @property
     def pilot_version(self) -> str:
         """What a store keeps the pilot under. Another study's tails need another pilot."""
-        parts = [self.version, *(f"{aim.name if aim else 'means'}" for aim in self._aims)]
-        return "; ".join(parts) if self._own_aims else self.version
+        if not self._own_aims:
+            return self.version
+        return "; ".join([self.version, *(aim.name if aim else "means" for aim in self._aims)])
 
     def restore_pilot(self, arrays: Arrays) -> Pilot:
         def restored(own: Arrays) -> dict[str, Fit]:
@@ -222,6 +225,7 @@ class Integrand:
 
     def _plain(self, pilot: Pilot, aim: Aim | None = None) -> PlainIntegrand:
         is_path_construction = self.construction in PATH_CONSTRUCTIONS
+        mean_of = self._distant_quantities(pilot)[aim][0] if isinstance(aim, DistantMeans) else None
         return PlainIntegrand(
             self.problem,
             self.dimension,
@@ -232,9 +236,7 @@ class Integrand:
             fit=pilot.problem,
             turn=self._turn(pilot),
             tail=aim if isinstance(aim, Tail) else None,
-            mean_of=self._distant_quantities(pilot)[aim][0]
-            if isinstance(aim, DistantMeans)
-            else None,
+            mean_of=mean_of,
         )
 
     def _turn(self, pilot: Pilot) -> Turn:
